@@ -1,0 +1,1 @@
+"""Classification: the evidence for each verdict, and the order in which it is sought."""

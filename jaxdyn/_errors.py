@@ -1,0 +1,23 @@
+"""The one error that bad input raises, and help with misspelt names."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class JaxdynError(ValueError):
+    """Input that jaxdyn cannot work with. The message names the cause and the fix."""
+
+
+def nearest_name(name: str, known: Iterable[str], cutoff: float = 0.5) -> str | None:
+    """The known name that `name` most resembles, whatever the letter case."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    matches = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def unknown_name(name: str, known: Iterable[str], what: str) -> JaxdynError:
+    """The error for a name that is not `what`, as in "a state or parameter of lorenz"."""
+    choices = list(known)
+    nearest = nearest_name(name, choices)
+    hint = f" Did you mean {nearest!r}?" if nearest else ""
+    return JaxdynError(f"{name!r} is not {what}.{hint} The choices are: {', '.join(choices) or 'none'}.")

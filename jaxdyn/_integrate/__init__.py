@@ -1,0 +1,1 @@
+"""Integration: stepping many points at once, in pools of lanes."""

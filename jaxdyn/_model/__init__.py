@@ -1,0 +1,1 @@
+"""Models: what the user wrote, and its traced and checked form."""

@@ -1,0 +1,191 @@
+"""A model's field, traced once and checked: the form that every kernel works on."""
+
+import dataclasses
+import hashlib
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend import core
+
+from .._errors import JaxdynError, unknown_name
+from .model import Model
+
+
+@dataclasses.dataclass(frozen=True)
+class Equations:
+    """A model without its names and values. Equal equations share compiled kernels.
+
+    The methods take one point, with the parameters as a vector, inside `jax.enable_x64()`.
+    """
+
+    fingerprint: str  # of the operations and of every constant that the field closes over
+    states: int
+    params: int
+    nonnegative: tuple[bool, ...]
+    angles: tuple[bool, ...]
+    field_jaxpr: core.ClosedJaxpr = dataclasses.field(compare=False, repr=False)
+    period_jaxpr: core.ClosedJaxpr | None = dataclasses.field(compare=False, repr=False)
+
+    @property
+    def forced(self) -> bool:
+        return self.period_jaxpr is not None
+
+    def rate(self, t: Any, y: Any, p: Any) -> jax.Array:
+        return core.jaxpr_as_fun(self.field_jaxpr)(jnp.asarray(t, float), y, *p)[0]
+
+    def period(self, p: Any) -> jax.Array:
+        assert self.period_jaxpr is not None
+        return core.jaxpr_as_fun(self.period_jaxpr)(*p)[0]
+
+
+def trace(model: Model, *, any_time_dependence: bool = False) -> Equations:
+    """Traces and checks the model's field, raising `JaxdynError` for one that JAX cannot run."""
+    if not isinstance(model, Model):
+        raise JaxdynError(
+            f"Expected a jaxdyn.Model, not {model!r}. Wrap a function as "
+            "jaxdyn.Model(function, states={...}, params={...})."
+        )
+
+    def field(t: jax.Array, y: jax.Array, *p: jax.Array) -> jax.Array:
+        return _as_rates(model, model.field(t, y, _Parameters(model, p)))
+
+    def period(*p: jax.Array) -> jax.Array:
+        declared = model.forcing_period
+        value = jnp.asarray(declared(_Parameters(model, p)) if callable(declared) else declared, float)
+        if value.shape != ():
+            raise JaxdynError(
+                f"forcing_period of {model.name} must give one number, not shape {value.shape}."
+            )
+        return value
+
+    scalar, state = (
+        jax.ShapeDtypeStruct((), np.float64),
+        jax.ShapeDtypeStruct((len(model.states),), np.float64),
+    )
+    params = [scalar] * len(model.params)
+    field_jaxpr = _jaxpr(field, [scalar, state, *params], f"The field of {model.name}")
+    period_jaxpr = None
+    if model.forcing_period is not None:
+        period_jaxpr = _jaxpr(period, params, f"forcing_period of {model.name}")
+    elif not any_time_dependence and _uses_first_input(field_jaxpr.jaxpr):
+        raise JaxdynError(
+            f"The field of {model.name} depends on t, but the model has no forcing period. Declare it, as in "
+            "Model(..., forcing_period=2 * np.pi); only periodic dependence on time can be classified."
+        )
+    populations = model._populations()
+    return Equations(
+        fingerprint=_fingerprint(field_jaxpr, period_jaxpr),
+        states=len(model.states),
+        params=len(model.params),
+        nonnegative=tuple(name in populations for name in model.states),
+        angles=tuple(name in model.angles for name in model.states),
+        field_jaxpr=field_jaxpr,
+        period_jaxpr=period_jaxpr,
+    )
+
+
+class _Parameters(dict[str, jax.Array]):
+    """The `p` that a field sees: a dict that explains a misspelt key."""
+
+    def __init__(self, model: Model, values: tuple[jax.Array, ...]) -> None:
+        super().__init__(zip(model.params, values, strict=True))
+        self._model_name = model.name
+
+    def __missing__(self, name: str) -> jax.Array:
+        raise unknown_name(
+            str(name), self, f"among the params of {self._model_name}, whose field asks for it"
+        )
+
+
+# A field may hand `p` on to a jitted helper.
+jax.tree_util.register_pytree_node(
+    _Parameters,
+    lambda p: (tuple(p.values()), tuple(p)),
+    lambda names, values: dict(zip(names, values, strict=True)),  # type: ignore[arg-type, return-value]
+)
+
+
+def _as_rates(model: Model, returned: Any) -> jax.Array:
+    expected = (len(model.states),)
+    fix = f"Return one rate for each of {', '.join(model.states)}, as jnp.stack([...])."
+    if returned is None or isinstance(returned, Mapping | str):
+        raise JaxdynError(f"The field of {model.name} returned {type(returned).__name__}. {fix}")
+    rates = jnp.asarray(returned)
+    if rates.shape != expected and (rates.shape, expected) != ((), (1,)):
+        raise JaxdynError(f"The field of {model.name} returned shape {rates.shape}, not {expected}. {fix}")
+    if jnp.iscomplexobj(rates):
+        raise JaxdynError(
+            f"The field of {model.name} returned complex rates. Make the real and imaginary parts two states."
+        )
+    return rates.astype(float).reshape(expected)
+
+
+def _jaxpr(function: Callable[..., jax.Array], inputs: list[Any], subject: str) -> core.ClosedJaxpr:
+    try:
+        with jax.enable_x64(True):
+            jaxpr = jax.make_jaxpr(function)(*inputs)
+    except JaxdynError:
+        raise
+    except jax.errors.TracerBoolConversionError as error:
+        raise JaxdynError(
+            f"{subject} uses a Python `if`, `max`, `min`, `and` or `or` on a state or parameter, which JAX "
+            "cannot trace. Use jnp.where(condition, a, b), jnp.maximum or jnp.minimum."
+        ) from error
+    except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError) as error:
+        raise JaxdynError(
+            f"{subject} calls NumPy, `math` or `float` on a state or parameter, which JAX cannot trace. "
+            "Use jax.numpy: jnp.exp for np.exp, jnp.stack for np.array."
+        ) from error
+    except Exception as error:
+        raise JaxdynError(
+            f"{subject} raised {type(error).__name__}: {str(error).partition(chr(10))[0]}. A field takes "
+            "(t, y, p), with y a vector of the states and p a dict of the parameters, and uses jax.numpy."
+        ) from error
+    if any("callback" in eqn.primitive.name for inner in _nested(jaxpr) for eqn in inner.eqns):
+        raise JaxdynError(
+            f"{subject} calls back to Python, which compiled kernels cannot. Remove the callback."
+        )
+    return jaxpr
+
+
+def _nested(value: Any) -> Iterator[core.Jaxpr]:
+    """Every jaxpr in `value`, the outer ones first."""
+    if isinstance(value, tuple | list):
+        for item in value:
+            yield from _nested(item)
+    elif isinstance(value, core.Jaxpr | core.ClosedJaxpr):
+        yield getattr(value, "jaxpr", value)
+        for eqn in value.eqns:
+            yield from _nested(list(eqn.params.values()))
+
+
+def _uses_first_input(jaxpr: core.Jaxpr) -> bool:
+    from jax.interpreters.partial_eval import dce_jaxpr
+
+    return dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[1][0]
+
+
+def _fingerprint(*jaxprs: core.ClosedJaxpr | None) -> str:
+    digest = hashlib.sha256()
+    for closed in jaxprs:
+        # Addresses and source locations differ between runs of the same equations.
+        digest.update(re.sub(r" at (0x[0-9a-f]+|\S+:\d+)", "", str(closed)).encode())
+        for constant in _constants(closed):
+            digest.update(np.asarray(constant).tobytes())
+    return digest.hexdigest()
+
+
+def _constants(value: Any) -> Iterator[Any]:
+    """Every constant in `value`, whole: a jaxpr's text abbreviates or omits arrays."""
+    if isinstance(value, tuple | list):
+        for item in value:
+            yield from _constants(item)
+    elif isinstance(value, core.Jaxpr | core.ClosedJaxpr):
+        yield from getattr(value, "consts", ())
+        for eqn in value.eqns:
+            yield from (atom.val for atom in eqn.invars if isinstance(atom, core.Literal))
+            yield from _constants(list(eqn.params.values()))

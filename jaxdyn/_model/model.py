@@ -1,0 +1,124 @@
+"""An ODE model: a vector field with named states and parameters."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from .._errors import JaxdynError, unknown_name
+
+MAX_STATES = 30
+
+Field = Callable[[Any, Any, Mapping[str, Any]], Any]
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """An ODE model `y' = field(t, y, p)`.
+
+    Args:
+        field: A pure JAX function of the time, the state vector and a dict of parameters, for one point.
+        states: The states' names, in order, with their default starting values.
+        params: The parameters' names with their default values, each one number.
+        nonnegative: Whether the states, angles aside, are populations that cannot go below zero.
+        angles: The states that are angles, in radians. A rotation in one is a cycle.
+        forcing_period: For a field that depends on `t`: its period, or a function of `p` that gives it.
+        name: What atlases and figures call the model; by default the field's name.
+        description: What the model is and where it comes from.
+        meanings: What each state and parameter stands for.
+    """
+
+    field: Field
+    states: Mapping[str, float]
+    params: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    _: dataclasses.KW_ONLY
+    nonnegative: bool = False
+    angles: Sequence[str] = ()
+    forcing_period: float | Callable[[Mapping[str, Any]], Any] | None = None
+    name: str = ""
+    description: str = ""
+    meanings: Mapping[str, str] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not callable(self.field):
+            raise JaxdynError(f"A model's field must be a function (t, y, p), not {self.field!r}.")
+        tidied = {
+            "states": _named_numbers(self.states, "states"),
+            "params": _named_numbers({} if self.params is None else self.params, "params"),
+            "angles": (self.angles,) if isinstance(self.angles, str) else tuple(self.angles),
+            "name": self.name or getattr(self.field, "__name__", "model").strip("<>"),
+            "meanings": dict(self.meanings),
+        }
+        if self.forcing_period is not None and not callable(self.forcing_period):
+            tidied["forcing_period"] = period = _number("forcing_period", self.forcing_period)
+            if period <= 0:
+                raise JaxdynError(f"forcing_period is {period}; give a positive period.")
+        for attribute, value in tidied.items():
+            object.__setattr__(self, attribute, value)
+        self._check_names()
+        for state in self._populations():
+            if self.states[state] < 0:
+                raise JaxdynError(
+                    f"The starting value of {state!r} is {self.states[state]}, but the states of "
+                    f"{self.name} cannot be negative. Start it at zero or above."
+                )
+
+    def with_values(self, /, **values: float) -> "Model":
+        """A copy with other default parameters or starting values."""
+        for name in values:
+            self._require_name(name)
+        return dataclasses.replace(
+            self,
+            states={name: values.get(name, value) for name, value in self.states.items()},
+            params={name: values.get(name, value) for name, value in self.params.items()},
+        )
+
+    def __repr__(self) -> str:
+        return f"Model({self.name}, states={self.states}, params={self.params})"
+
+    def _populations(self) -> list[str]:
+        """The states that cannot be negative."""
+        return [name for name in self.states if self.nonnegative and name not in self.angles]
+
+    def _require_name(self, name: str) -> None:
+        if name not in self.states and name not in self.params:
+            raise unknown_name(name, [*self.states, *self.params], f"a state or parameter of {self.name}")
+
+    def _check_names(self) -> None:
+        if not 1 <= len(self.states) <= MAX_STATES:
+            raise JaxdynError(
+                f"{self.name} has {len(self.states)} states; jaxdyn works with 1 to {MAX_STATES}, since each "
+                "verdict uses dense Jacobians. Give the model a number of states in that range."
+            )
+        for name in self.states:
+            if name in self.params:
+                raise JaxdynError(f"{name!r} is both a state and a parameter; rename one of them.")
+        for name in self.angles:
+            if name not in self.states:
+                raise unknown_name(name, self.states, f"a state of {self.name}, so it cannot be an angle")
+        for name in self.meanings:
+            self._require_name(name)
+
+
+def _named_numbers(values: Mapping[str, float], argument: str) -> dict[str, float]:
+    if not isinstance(values, Mapping):
+        raise JaxdynError(
+            f'{argument} must be a dict of names and values, such as {{"x": 1.0}}, not {values!r}.'
+        )
+    for name in values:
+        if not isinstance(name, str) or not name.strip():
+            raise JaxdynError(f"The names in {argument} must be text, and not blank; one is {name!r}.")
+    return {name: _number(name, value) for name, value in values.items()}
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        number = math.nan if getattr(value, "ndim", 0) else float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise JaxdynError(
+            f"{name!r} is {value!r}; give it one finite number. Several values go in a grid, and a constant "
+            "array can stand in the field itself."
+        )
+    return number
