@@ -8,11 +8,31 @@ from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import models as models
+    from ._atlas.atlas import Atlas as Atlas
+    from ._atlas.atlas import open_atlas as open_atlas
     from ._model.model import Model as Model
+    from ._plot.atlas import plot_atlas as plot_atlas
+    from ._plot.diagram import plot_diagram as plot_diagram
+    from ._plot.trajectories import plot_phase_portrait as plot_phase_portrait
+    from ._plot.trajectories import plot_time_series as plot_time_series
+    from ._points.grid import grid as grid
+    from ._points.sample import sample as sample
+    from ._sweep.sweep import sweep as sweep
+    from ._trajectory import trajectory as trajectory
 
 # Loaded on first use, so that `jaxdyn --help` and reading an atlas do not wait for JAX.
 _HOMES = {
     "Model": "._model.model",
+    "grid": "._points.grid",
+    "sample": "._points.sample",
+    "sweep": "._sweep.sweep",
+    "Atlas": "._atlas.atlas",
+    "open_atlas": "._atlas.atlas",
+    "trajectory": "._trajectory",
+    "plot_atlas": "._plot.atlas",
+    "plot_diagram": "._plot.diagram",
+    "plot_time_series": "._plot.trajectories",
+    "plot_phase_portrait": "._plot.trajectories",
 }
 
 __all__ = ["JaxdynError", "models"]

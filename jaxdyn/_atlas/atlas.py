@@ -1,0 +1,189 @@
+"""The atlas: a row for each point of a sweep, read as it is needed."""
+
+import copy
+import html
+import warnings
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from .._errors import JaxdynError, unknown_name
+from .._model.model import Model
+from .._outcomes import Verdicts
+from . import summary
+from .columns import all_columns, decoded, rows
+from .folder import as_path, read_record
+from .parts import Part, find_parts
+from .record import Record
+from .selection import Condition, condition, distance_along, finite_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Atlas:
+    """The verdicts of a sweep, a row a point. `sweep` and `open_atlas` make one."""
+
+    def __init__(
+        self, record: Record, parts: Sequence[Part], path: Path | None = None, model: Model | None = None
+    ) -> None:
+        self._record = record
+        self._parts = sorted(parts, key=lambda part: part.start)
+        self._path = path
+        self._model = model  # only in the process that swept it
+        self._conditions: tuple[Condition, ...] = ()
+
+    @property
+    def path(self) -> Path | None:
+        """The atlas's folder, or None if it is in memory."""
+        return self._path
+
+    @property
+    def columns(self) -> list[str]:
+        return all_columns(self._record)
+
+    @property
+    def finished(self) -> bool:
+        """Whether every point of the sweep has its row."""
+        return self._saved == self._record.count
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """The format version, model, points, settings and library versions."""
+        return copy.deepcopy(self._record.to_json())
+
+    def __len__(self) -> int:
+        return sum(map(len, self._tables(["point"]))) if self._conditions else self._saved
+
+    def to_pandas(self, columns: Sequence[str] | None = None) -> "pd.DataFrame":
+        """The rows in point order, with all columns or only those named."""
+        tables = [decoded(table) for table in self._tables(columns)]
+        return pa.concat_tables(tables or [self._no_rows(columns)]).to_pandas()
+
+    def select(self, /, **conditions: Any) -> "Atlas":
+        """The rows that meet every condition, as an atlas that reads nothing until it is asked to.
+
+        Each keyword names a column, and gives a value, a list of values, or a range `(low, high)` that
+        includes its ends and is open where one is None. On a grid's axis a value stands for the nearest.
+        """
+        self._chosen(list(conditions))
+        selection = copy.copy(self)
+        selection._conditions += tuple(condition(self._record, *item) for item in conditions.items())
+        return selection
+
+    def nearest(self, /, **values: float) -> "pd.Series":
+        """The row nearest to these values of varied names, with each axis scaled to length one."""
+        axes = {name: axis for axis in self._record.axes for name in axis.names}
+        for name, value in values.items():
+            if name not in axes:
+                raise unknown_name(name, axes, "varied in this atlas")
+            finite_number(name, value)
+        least, best = np.inf, None
+        for table in self._tables(["point", *values]):
+            distance = np.zeros(len(table))
+            for name, value in values.items():
+                distance += distance_along(axes[name], table[name].to_numpy(), value) ** 2
+            if distance.min() < least:
+                least, best = distance.min(), table["point"][distance.argmin()].as_py()
+        if best is None:
+            raise JaxdynError("The atlas has no rows, so none is nearest.")
+        return self.select(point=(best, best)).to_pandas().iloc[0].rename(best)
+
+    def counts(self) -> "pd.DataFrame":
+        """How many points have each outcome, set of survivors and reason, the commonest first."""
+        import pandas as pd
+
+        found = [(*words, count) for words, count in summary.tally(self).most_common()]
+        return pd.DataFrame(found, columns=["outcome", "reason", "survivors", "points"])
+
+    def __repr__(self) -> str:
+        return f"<{summary.headline(self)}>"
+
+    def _repr_html_(self) -> str:
+        lines = "<br>".join(map(html.escape, summary.description(self)))
+        tables = ""
+        for column, counted in summary.count_tables(self).items():
+            cells = [[f"<th>{cell}</th>" for cell in (column, "points", "share")]]
+            cells += [[f"<td>{html.escape(cell)}</td>" for cell in row] for row in counted]
+            tables += f"<table>{''.join('<tr>' + ''.join(row) + '</tr>' for row in cells)}</table>"
+        # The classes keep a notebook from reading dollar signs in names as mathematics.
+        title = html.escape(summary.headline(self))
+        return f'<div class="tex2jax_ignore mathjax_ignore"><b>{title}</b><p>{lines}</p>{tables}</div>'
+
+    @property
+    def _saved(self) -> int:
+        return sum(part.stop - part.start for part in self._parts)
+
+    def _batches(
+        self, columns: Sequence[str] | None = None, *, coded: bool = False
+    ) -> Iterator[pa.RecordBatch]:
+        """The rows in point order, a part at a time. With `coded`, text is dictionary-encoded."""
+        for table in self._tables(columns):
+            yield from (table if coded else decoded(table)).combine_chunks().to_batches()
+
+    def _tables(self, columns: Sequence[str] | None) -> Iterator[pa.Table]:
+        chosen = self._chosen(columns)
+        for part in self._parts:
+            wanted = self._wanted(part)
+            if wanted is None:
+                yield part.read(chosen)
+            elif wanted.any():
+                yield part.read(chosen).filter(wanted)
+
+    def _wanted(self, part: Part) -> np.ndarray | None:
+        """Which of a part's rows meet the conditions, reading no more columns than it takes to know."""
+        wanted = None
+        for each in self._conditions:
+            if each.column == "point":
+                holds = each.holds(pa.chunked_array([np.arange(part.start, part.stop)]))
+            else:
+                holds = each.holds(part.read([each.column])[0])
+            wanted = holds if wanted is None else wanted & holds
+            if not wanted.any():
+                break
+        return wanted
+
+    def _chosen(self, columns: Sequence[str] | None) -> list[str]:
+        known = self.columns
+        chosen = known if columns is None else [columns] if isinstance(columns, str) else columns
+        for name in chosen:
+            if name not in known:
+                raise unknown_name(str(name), known, "a column of this atlas")
+        return list(dict.fromkeys(chosen))
+
+    def _no_rows(self, columns: Sequence[str] | None) -> pa.Table:
+        if self._parts:
+            return decoded(self._parts[0].read(self._chosen(columns)).slice(0, 0))
+        record = self._record
+        values = dict.fromkeys(record.varied, np.empty(0))
+        labels = pa.table(dict.fromkeys(record.labels, pa.nulls(0, pa.string())))
+        table = rows(record, np.arange(0), values, Verdicts.undecided(len(record.states), 0), labels)
+        return decoded(table.select(self._chosen(columns)))
+
+
+def open_atlas(path: str | Path) -> Atlas:
+    """Opens the atlas in a folder, without its model and without reading its rows.
+
+    An unfinished atlas opens with a warning, and has the rows that were saved by then.
+    """
+    folder = as_path(path)
+    record = read_record(folder)
+    parts, damaged = find_parts(folder.absolute(), record)
+    atlas = Atlas(record, parts, folder.absolute())
+    if damaged or not atlas.finished:
+        state = "finished" if atlas.finished else "unfinished"
+        left_out = f" Damaged and left out: {', '.join(file.name for file in damaged)}." if damaged else ""
+        warnings.warn(
+            f"The atlas in {folder} is {state}: it has {atlas._saved:,} of {record.count:,} points.{left_out} "
+            "Run the same sweep again to complete it.",
+            stacklevel=2,
+        )
+    return atlas
+
+
+def as_atlas(atlas: Any) -> Atlas:
+    """An atlas, given as one or by its folder."""
+    return atlas if isinstance(atlas, Atlas) else open_atlas(atlas)

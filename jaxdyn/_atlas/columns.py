@@ -1,0 +1,84 @@
+"""An atlas's columns, and its rows as an Arrow table.
+
+Arrays are built from their buffers: that copies nothing, and `pyarrow.array` would import pandas.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from .._outcomes import OUTCOME_NAMES, REASON_NAMES, Reason, Verdicts
+from .record import Record
+
+TEXT_COLUMNS = ("outcome", "reason", "survivors")
+STATE_PREFIXES = ("final", "min", "max", "mean")
+
+
+def verdict_columns(states: Iterable[str]) -> list[str]:
+    of_states = [f"{prefix}_{state}" for prefix in STATE_PREFIXES for state in states]
+    return [*TEXT_COLUMNS, *of_states, "exponent", "period", "time", "steps"]
+
+
+def all_columns(record: Record) -> list[str]:
+    return ["point", *record.varied, *verdict_columns(record.states), *record.labels]
+
+
+def rows(
+    record: Record,
+    indices: np.ndarray,
+    values: Mapping[str, np.ndarray],
+    verdicts: Verdicts,
+    labels: pa.Table | None = None,
+) -> pa.Table:
+    """The rows of some points, with the text columns dictionary-encoded."""
+    figures = [*verdicts.final, *verdicts.minimum, *verdicts.maximum, *verdicts.mean]
+    figures += [verdicts.exponent, verdicts.period, verdicts.time]
+    arrays = [
+        _numbers(indices),
+        *(_numbers(values[name]) for name in record.varied),
+        _coded(verdicts.outcome, OUTCOME_NAMES),
+        _coded(verdicts.reason, REASON_NAMES, verdicts.reason != Reason.NONE),
+        _survivors(record, verdicts.survivors),
+        *(_numbers(figure, ~np.isnan(figure)) for figure in figures),
+        _numbers(verdicts.steps),
+        *(() if labels is None else labels.columns),
+    ]
+    return pa.Table.from_arrays(arrays, names=all_columns(record))
+
+
+def decoded(table: pa.Table) -> pa.Table:
+    """`table` with plain strings in place of dictionary-encoded ones."""
+    for position, field in enumerate(table.schema):
+        if pa.types.is_dictionary(field.type):
+            table = table.set_column(position, field.name, table[position].cast(field.type.value_type))
+    return table
+
+
+def _numbers(values: np.ndarray, valid: np.ndarray | None = None) -> pa.Array:
+    bitmap = None if valid is None or valid.all() else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    data = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [bitmap, data])
+
+
+def _coded(codes: np.ndarray, words: Sequence[str], valid: np.ndarray | None = None) -> pa.Array:
+    encoded = [word.encode() for word in words]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    dictionary = pa.Array.from_buffers(pa.string(), len(words), buffers)
+    return pa.DictionaryArray.from_arrays(_numbers(codes.astype(np.int32), valid), dictionary)
+
+
+def _survivors(record: Record, masks: np.ndarray) -> pa.Array:
+    valid = (masks >= 0) & record.nonnegative
+    masks = np.where(valid, masks, 0)
+    if len(record.states) <= 16:  # counting is much faster than sorting
+        present = np.bincount(masks) > 0
+        distinct, codes = np.flatnonzero(present), (np.cumsum(present) - 1)[masks]
+    else:
+        distinct, codes = np.unique(masks, return_inverse=True)
+    words = [
+        "+".join(state for bit, state in enumerate(record.states) if mask >> bit & 1)
+        for mask in distinct.tolist()
+    ]
+    return _coded(codes, words, valid)

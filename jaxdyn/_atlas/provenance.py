@@ -1,0 +1,95 @@
+"""The link between an atlas and its model: making the record, and finding the model again."""
+
+import datetime
+import inspect
+import os
+import platform
+import sys
+import textwrap
+import warnings
+from typing import Any
+
+from .._errors import JaxdynError
+from .._model.model import Model
+from .._points.points import Points
+from .._version import __version__
+from .atlas import Atlas
+from .record import Record
+
+
+def new_record(
+    model: Model, fingerprint: str, points: Points, settings: dict[str, Any], devices: str
+) -> Record:
+    period = model.forcing_period
+    return Record(
+        name=model.name,
+        description=model.description,
+        states=dict(model.states),
+        params=dict(model.params),
+        nonnegative=bool(model.nonnegative),
+        angles=list(model.angles),
+        forcing_period=(_source(period) or "a function of p") if callable(period) else period,
+        meanings=dict(model.meanings),
+        source=_source(model.field),
+        fingerprint=fingerprint,
+        kind=points._kind,
+        count=len(points),
+        axes=points._axes,
+        labels=[] if points._labels is None else points._labels.column_names,
+        seed=points._seed,
+        digest=points._digest,
+        settings=settings,
+        versions=library_versions(),
+        devices=devices,
+        created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        identity=os.urandom(16).hex(),
+    )
+
+
+def library_versions() -> dict[str, str]:
+    versions = {"jaxdyn": __version__, "python": platform.python_version()}
+    for name in ("jax", "jaxlib", "diffrax", "numpy", "pyarrow"):
+        if name in sys.modules and (version := vars(sys.modules[name]).get("__version__")):
+            versions[name] = version
+        else:
+            import importlib.metadata
+
+            versions[name] = importlib.metadata.version(name)
+    return versions
+
+
+def model_of(atlas: Atlas, model: Model | None = None) -> Model:
+    """The atlas's model with the recorded values: the one given, the one swept here, or a built-in one."""
+    from .. import models
+    from .._model.equations import trace
+
+    record = atlas._record
+    if model is None:
+        model = atlas._model or getattr(models, record.name, None)
+        if not isinstance(model, Model):
+            raise JaxdynError(
+                f"This needs the equations of {record.name}, and an atlas stores no code that could be run. "
+                "Give the model: model=... in Python, or --model FILE.py:NAME on the command line."
+            )
+    fingerprint = trace(model).fingerprint
+    fix = "Give the model that was swept: model=... in Python, or --model FILE.py:NAME on the command line."
+    declared = (list(model.states), list(model.params), bool(model.nonnegative), list(model.angles))
+    if declared != (list(record.states), list(record.params), record.nonnegative, record.angles):
+        raise JaxdynError(f"The states or parameters of {model.name} are not those of this atlas. {fix}")
+    if fingerprint != record.fingerprint:
+        # Another JAX traces the same source to other operations.
+        if record.versions["jax"] == library_versions()["jax"] or _source(model.field) != record.source:
+            raise JaxdynError(f"The equations of {model.name} are not those of this atlas. {fix}")
+        warnings.warn(
+            f"The atlas was made with JAX {record.versions['jax']}, so only the source text of {model.name} "
+            "could be checked against it, and not the constants that it closes over.",
+            stacklevel=3,
+        )
+    return model.with_values(**record.states, **record.params)
+
+
+def _source(function: Any) -> str | None:
+    try:
+        return textwrap.dedent(inspect.getsource(function))
+    except (OSError, TypeError, SyntaxError):
+        return None

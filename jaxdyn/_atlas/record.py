@@ -1,0 +1,65 @@
+"""What an atlas records about how it was made."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from .._points.points import Axis
+
+FORMAT_VERSION = 1
+
+_MODEL_FIELDS = (
+    *("name", "description", "states", "params", "nonnegative", "angles", "forcing_period"),
+    *("meanings", "source", "fingerprint"),
+)
+_POINTS_FIELDS = ("kind", "count", "labels", "seed", "digest")
+
+
+@dataclasses.dataclass(frozen=True)
+class Record:
+    name: str
+    description: str
+    states: dict[str, float]  # with the starting values that hold where an axis gives none
+    params: dict[str, float]
+    nonnegative: bool
+    angles: list[str]
+    forcing_period: float | str | None  # a function's source text, which is never run
+    meanings: dict[str, str]
+    source: str | None
+    fingerprint: str
+
+    kind: str  # "grid", "sample" or "table"
+    count: int  # of points in the whole sweep, saved or not
+    axes: tuple[Axis, ...]
+    labels: list[str]
+    seed: int | None
+    digest: str | None
+
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    devices: str
+    created: str
+    identity: str  # random, and in every part: tells this atlas's parts from another's
+    refined_max_steps: int | None = None
+
+    @property
+    def varied(self) -> list[str]:
+        return [name for axis in self.axes for name in axis.names]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """A grid's size along each axis; for a sample or a table, the number of points."""
+        return tuple(len(axis.values) for axis in self.axes if axis.values is not None) or (self.count,)
+
+    def to_json(self) -> dict[str, Any]:
+        fields = dict(vars(self))
+        axes = [axis.to_json() for axis in fields.pop("axes")]
+        model = {name: fields.pop(name) for name in _MODEL_FIELDS}
+        points = {name: fields.pop(name) for name in _POINTS_FIELDS}
+        return {"format_version": FORMAT_VERSION, "model": model, "points": points | {"axes": axes}, **fields}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Record":
+        fields = {**stored, **stored["model"], **stored["points"]}
+        fields["axes"] = tuple(map(Axis.from_json, fields["axes"]))
+        return cls(**{field.name: fields[field.name] for field in dataclasses.fields(cls)})

@@ -1,0 +1,1 @@
+"""The points of a sweep: grids, samples and users' tables."""

@@ -1,0 +1,1 @@
+"""Sweeps: handing points to workers, and their verdicts to an atlas."""

@@ -1,0 +1,76 @@
+"""Refusing, before any work, a sweep whose atlas could not be written."""
+
+import math
+import os
+import shutil
+from pathlib import Path
+
+from .._atlas.columns import verdict_columns
+from .._errors import JaxdynError
+from .._model.model import Model
+from .._points.points import MAX_POINTS, Points
+
+
+def check_names(model: Model, points: Points) -> None:
+    taken = {"point", *verdict_columns(model.states)}
+    varied = [name for axis in points._axes for name in axis.names]
+    labels = [] if points._labels is None else points._labels.column_names
+    for name in [*varied, *labels]:
+        if name in taken:
+            where = "in the model" if name in varied else "in the table"
+            raise JaxdynError(f"{name!r} is the name of a column that every atlas has. Rename it {where}.")
+    for state in model.states:
+        if model.nonnegative and "+" in state:
+            raise JaxdynError(f"The state {state!r} has a '+', which separates survivors. Rename it.")
+
+
+def row_bytes(model: Model, points: Points) -> int:
+    """About the most that a row takes, on disk or in memory."""
+    labels = 0 if points._labels is None else points._labels.nbytes // len(points)
+    return 8 * (4 * len(model.states) + 4 + sum(len(axis.names) for axis in points._axes)) + labels
+
+
+def check_count(model: Model, points: Points) -> None:
+    count = math.prod(
+        len(axis.values) for axis in points._axes if axis.values is not None
+    )  # len() may overflow
+    if count > MAX_POINTS:
+        raise JaxdynError(
+            f"The grid has {count:,} points, and its atlas would take about "
+            f"{size_text(count * row_bytes(model, points))}. The limit is {MAX_POINTS:,} points: use fewer "
+            "values on each axis, or a sample."
+        )
+
+
+def check_room(count: int, size: int, folder: Path | None, freed: int = 0) -> None:
+    """Refuses `count` rows of `size` bytes in all that the folder's disk, or the memory, cannot hold."""
+    needs = f"{count:,} points would take about {size_text(size)}"
+    if folder is None:
+        if size > (memory := _memory()) / 2:
+            raise JaxdynError(
+                f"{needs}, too much for this machine's {size_text(memory)} of memory. Give out= a folder."
+            )
+    elif size > (free := free_disk(folder) + freed):
+        raise JaxdynError(
+            f"{needs}, and the disk of {folder} has {size_text(free)} free. Make room, choose another disk, "
+            "or sweep fewer points."
+        )
+
+
+def free_disk(folder: Path) -> int:
+    return shutil.disk_usage(
+        next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    ).free
+
+
+def size_text(size: float) -> str:
+    units = ("bytes", "kB", "MB", "GB", "TB", "PB")
+    power = min(int(math.log10(max(size, 1))) // 3, len(units) - 1)
+    return f"{size / 1000**power:,.{min(power, 1)}f} {units[power]}"
+
+
+def _memory() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):
+        return math.inf

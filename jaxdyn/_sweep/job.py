@@ -1,0 +1,59 @@
+"""What a worker does: classify a share of the points."""
+
+import dataclasses
+import threading
+import time
+from collections.abc import Mapping
+from concurrent.futures import CancelledError
+from typing import Any
+
+import numpy as np
+
+from .._classify.settings import Settings
+from .._model.equations import Equations
+from .._model.model import Model
+from .._outcomes import Verdicts
+
+
+@dataclasses.dataclass(frozen=True)
+class Result:
+    verdicts: Verdicts
+    seconds: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    model: Model
+    equations: Equations
+    settings: Settings
+
+    def run(
+        self, values: Mapping[str, np.ndarray], device: Any, stop: threading.Event, patience: float | None
+    ) -> Result | None:
+        """Classifies points, or gives None once `stop` is set or `patience` seconds have passed."""
+        from .._classify import engine
+
+        began = time.monotonic()
+        timer = threading.Timer(patience or 0, stop.set)
+        timer.daemon = True
+        if patience is not None:
+            timer.start()
+        try:
+            starts, params = _stacked(self.model.states, values), _stacked(self.model.params, values)
+            verdicts = engine.classify(self.equations, starts, params, self.settings, device, stop)
+        except CancelledError:
+            return None
+        finally:
+            timer.cancel()
+        return Result(verdicts, time.monotonic() - began)
+
+
+def _stacked(defaults: Mapping[str, float], values: Mapping[str, np.ndarray]) -> np.ndarray:
+    """A row for each name in `defaults`, with the varied values where there are some."""
+    shape = (len(defaults), len(next(iter(values.values()))))
+    if not any(name in values for name in defaults):
+        return np.broadcast_to(np.array(list(defaults.values()), float)[:, None], shape)
+    stacked = np.empty(shape)
+    for row, (name, default) in zip(stacked, defaults.items(), strict=True):
+        row[:] = values.get(name, default)
+    return stacked

@@ -1,0 +1,64 @@
+"""How many points a worker is given at once.
+
+Large shares are the efficient ones, but what is being computed is lost in a crash. So a share is as large
+as takes `TARGET_SECONDS` at the measured cost, and one that proves far slower is given up and split.
+"""
+
+import collections
+from collections.abc import Hashable
+
+from .job import Result
+
+TARGET_SECONDS = 8.0
+PATIENCE_SECONDS = 24.0
+FIRST_SHARE = 256  # when nothing is known of the cost; no share this small is given up
+LEAST_SHARE = 32
+MOST_SHARE = 65536
+_MOST_BYTES = 2**25  # of verdicts in a share
+_GPU_FACTOR = 8
+_SPLIT = 16
+_GUESSED_STEPS = 3e7  # what a core takes a few seconds over, with a plain model
+
+# The share that suited each model last, so that a later sweep in this process needs no trial.
+_remembered: dict[Hashable, int] = {}
+
+
+class Pace:
+    def __init__(self, key: Hashable, states: int, on_gpu: bool) -> None:
+        self._key = key
+        self._scale = _GPU_FACTOR if on_gpu else 1
+        self.most = min(MOST_SHARE, _MOST_BYTES // (8 * (4 * states + 8))) * self._scale
+        self.share = min(_remembered.get(key, FIRST_SHARE), self.most)
+        self._compiled = key in _remembered
+        self._results = 0
+        self._seconds = self._points = 0.0  # sums that forget half with each round of shares
+        self._unavoidable: collections.deque[float] = collections.deque([0.0], maxlen=8)
+
+    def patience(self, share: int) -> float | None:
+        """The seconds after which a share of this size is given up."""
+        return None if share <= FIRST_SHARE else max(PATIENCE_SECONDS, 3 * max(self._unavoidable))
+
+    def after_giving_up(self, share: int) -> int:
+        """The largest share for the range in which one of this size took too long."""
+        return max(share // _SPLIT, FIRST_SHARE)
+
+    def observe(self, result: Result, workers: int) -> None:
+        steps = result.verdicts.steps
+        self._results += 1
+        if not self._compiled and self._results <= workers:
+            # This time is mostly compilation, so only the steps say much about a later sweep.
+            self.share = self._bounded(max(len(steps), len(steps) * TARGET_SECONDS / (result.seconds + 1e-6)))
+            _remembered[self._key] = max(self.share, self._bounded(_GUESSED_STEPS / (steps.mean() + 1)))
+            return
+        kept = 0.5 ** (1 / workers)
+        self._seconds = kept * self._seconds + result.seconds + 1e-6
+        self._points = kept * self._points + len(steps)
+        share = self._points * TARGET_SECONDS / self._seconds
+        if steps.sum() < LEAST_SHARE * self._scale**2 * steps.max():
+            # The share lasted as long as its slowest point, and a smaller one would be no quicker.
+            self._unavoidable.append(result.seconds)
+            share = max(share, 2 * len(steps))
+        self.share = _remembered[self._key] = self._bounded(share)
+
+    def _bounded(self, share: float) -> int:
+        return int(min(max(share, LEAST_SHARE), self.most))

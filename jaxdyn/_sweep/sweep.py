@@ -1,0 +1,134 @@
+"""The sweep: from a model and points to an atlas."""
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._atlas import folder as files
+from .._atlas.atlas import Atlas
+from .._atlas.columns import rows
+from .._atlas.parts import Part, gaps
+from .._atlas.provenance import new_record
+from .._atlas.record import Record
+from .._classify.settings import DEFAULT_MAX_STEPS, Settings
+from .._errors import JaxdynError
+from .._model.equations import trace
+from .._model.model import Model
+from .._outcomes import Verdicts
+from .._points.points import Points
+from .._points.resolve import as_points
+from . import checks
+from .job import Job
+from .pace import Pace
+from .progress import Progress
+from .resume import take_up
+from .schedule import Schedule
+from .workers import LocalWorkers, Workers
+
+
+def sweep(
+    model: Model,
+    points: Any,
+    out: str | Path | None = None,
+    *,
+    max_steps: int = DEFAULT_MAX_STEPS,
+    solver: Any = None,
+    overwrite: bool = False,
+    device: Any = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = True,
+) -> Atlas:
+    """Classifies what `model` does in the long run at each of the points.
+
+    Args:
+        model: The model. Its defaults hold for whatever the points do not vary.
+        points: A `grid`, a `sample`, a DataFrame, or the path of a Parquet, CSV, TSV or xlsx table.
+        out: The atlas's folder; without one the atlas is in memory. If the folder has parts of this same
+            sweep, only the missing points are computed.
+        max_steps: The steps after which a point with no verdict is `undecided`.
+        solver: A diffrax ODE solver, in place of the built-in stepper.
+        overwrite: Whether to replace an atlas that is in `out`.
+        device: "cpu", "gpu", "gpu:0" or JAX devices. By default every GPU that JAX sees, or else the CPU.
+        workers: How many CPU cores or GPUs to use; by default all.
+        client: A `dask.distributed.Client`, to run on its cluster.
+        progress: Whether to name the devices and show a progress bar, on standard error.
+    """
+    job, points = prepare(model, points, max_steps, solver)
+    folder = None if out is None else files.as_path(out)
+    row_bytes = checks.row_bytes(model, points)
+    if folder is not None:
+        files.require_usable(folder)
+    if folder is None or not files.has_record(folder):
+        checks.check_room(len(points), len(points) * row_bytes, folder)
+    with contextlib.ExitStack() as stack:
+        pool = stack.enter_context(contextlib.closing(start_workers(job, device, workers, client)))
+        record = new_record(
+            model, job.equations.fingerprint, points, job.settings.describe(), pool.description
+        )
+        parts: list[Part] = []
+        if folder is not None:
+            stack.enter_context(files.sole_writer(folder))
+            record, parts = take_up(folder, record, row_bytes, overwrite)
+            folder = folder.absolute()
+        try:
+            complete(job, points, pool, record, parts, folder, progress)
+        except KeyboardInterrupt as interrupt:
+            if folder is not None:
+                saved = sum(part.stop - part.start for part in parts)
+                interrupt.add_note(
+                    f"{saved:,} of {record.count:,} points are saved in {out}. To resume, run the same "
+                    f"command again{', without overwrite' * overwrite}."
+                )
+            raise
+    return Atlas(record, parts, folder, model)
+
+
+def prepare(model: Model, points: Any, max_steps: int, solver: Any) -> tuple[Job, Points]:
+    """Checks all that can be checked without workers or a folder."""
+    job = Job(model, trace(model), Settings(max_steps, solver))
+    points = as_points(model, points)
+    checks.check_count(model, points)
+    checks.check_names(model, points)
+    return job, points
+
+
+def start_workers(job: Job, device: Any, workers: int | None, client: Any) -> Workers:
+    if client is None:
+        return LocalWorkers(job, device, workers)
+    if workers is not None:
+        raise JaxdynError("workers counts this machine's cores; with a cluster, scale the cluster instead.")
+    from .cluster import ClusterWorkers
+
+    return ClusterWorkers(job, device, client)
+
+
+def complete(
+    job: Job,
+    points: Points,
+    pool: Workers,
+    record: Record,
+    parts: list[Part],
+    folder: Path | None,
+    shown: bool,
+) -> None:
+    """Computes the points that `parts` lack, adding each new part to the list once it is saved."""
+
+    def save(start: int, verdicts: Verdicts) -> None:
+        indices = np.arange(start, start + len(verdicts.outcome))
+        labels = None if points._labels is None else points._labels.slice(start, len(indices))
+        table = rows(record, indices, points._values(indices), verdicts, labels)
+        in_memory = Part(start, start + len(table), table)
+        parts.append(in_memory if folder is None else files.write_part(folder, record, start, table))
+
+    saved = sum(part.stop - part.start for part in parts)
+    heading = f"{job.model.name}: {record.count:,} point{'s' * (record.count > 1)} on {pool.description}"
+    if saved:
+        heading += ", all saved already" if saved == record.count else f", resuming after {saved:,} saved"
+    if record.labels:
+        heading += f"\nCarried as labels, being no parameter or state: {', '.join(record.labels)}"
+    pace = Pace((job.equations, str(record.settings), pool.description), job.equations.states, pool.on_gpu)
+    with contextlib.closing(Progress(shown, heading, saved, record.count)) as progress:
+        Schedule(points, gaps(parts, record.count), pool, pace, save, progress).run()
