@@ -1,0 +1,1 @@
+"""Figures: Matplotlib functions that take and return axes."""

@@ -1,0 +1,93 @@
+"""The one-parameter diagram: equilibria, and the extremes of whatever moves."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from .._atlas.atlas import Atlas, as_atlas
+from .._errors import JaxdynError, unknown_name
+from . import style
+from .atlas import Categories, verdict_words
+from .canvas import on_page
+from .colours import verdict_colours
+from .view import View, sliced, view_of
+
+# Of the dots that fall in one cell of a raster this fine, one is drawn.
+_ACROSS, _UP = 2000, 1000
+
+
+def plot_diagram(
+    atlas: Atlas | str | Path,
+    ax: Axes | None = None,
+    *,
+    x: str | None = None,
+    state: str | None = None,
+    at: Mapping[str, float] | None = None,
+    xscale: str | None = None,
+) -> Axes:
+    """Draws a state's equilibrium value, or its least and greatest values, against one axis of an atlas.
+
+    All starting values are drawn together, so coexisting attractors show as branches. Points with no value
+    to draw, such as divergent ones, are ticks along the bottom.
+
+    Args:
+        atlas: An atlas, a selection from one, or its folder.
+        ax: The axes to draw on; by default those of a new figure.
+        x: The varied name that runs across; by default the first parameter.
+        state: The state that runs up; by default the first that is not an angle.
+        at: Values for a grid's other axes. By default the parameters are those nearest the model's own.
+        xscale: "linear" or "log"; by default "log" for an axis whose values are spaced that way.
+    """
+    atlas = sliced(as_atlas(atlas), at)
+    record = atlas._record
+    state = min(record.states, key=lambda name: name in record.angles) if state is None else state
+    if state not in record.states:
+        raise unknown_name(state, record.states, f"a state of {record.name}")
+    view = view_of(atlas, [x], [xscale], prefer=list(record.params), overlay=list(record.states))
+    categories = Categories(["outcome", "survivors"])
+    numbers, across, up = _dots(view, [f"min_{state}", f"max_{state}"], categories)
+    ax = style.axes_or_new(ax)
+    entries: list[tuple[Artist, str]] = []
+    populations = [name for name in record.states if name not in record.angles]
+    for verdict, colour in verdict_colours(categories.numbers, populations).items():
+        own = numbers == categories.numbers[verdict]
+        dots, ticks = own & ~np.isnan(up), own & np.isnan(up)
+        if dots.any():
+            size = 2.5 if len(across) > 300 else 4
+            ax.plot(across[dots], up[dots], "o", color=colour, ms=size, mew=0, rasterized=dots.sum() > 5000)
+        if ticks.any():
+            bottom = np.full(ticks.sum(), 0.015)
+            ax.plot(across[ticks], bottom, "|", color=colour, transform=ax.get_xaxis_transform())
+        handle = Line2D([], [], ls="", marker="o" if dots.any() else "|", color=colour)
+        entries.append((handle, verdict_words(verdict)))
+    ax.set_xscale("log" if view.axes[0].log else "linear")
+    style.label(ax, view.axes[0].title, f"{state}: least and greatest", view.title)
+    style.legend(ax, entries, "outcome: survivors" if record.nonnegative else "outcome")
+    return ax
+
+
+def _dots(view: View, extremes: list[str], categories: Categories) -> np.ndarray:
+    """The category and the two coordinates of each dot that can be told from the others."""
+    (axis,) = view.axes
+    low, high = np.inf, -np.inf
+    for table in view.atlas._tables(extremes):
+        low = np.fmin.reduce(table[0].to_numpy(), initial=low)
+        high = np.fmax.reduce(table[1].to_numpy(), initial=high)
+    left, right = on_page(axis, [axis.low, axis.high])
+    dots, cells = np.empty((3, 0)), np.empty(0, np.int64)
+    for table in view.atlas._tables([axis.name, *extremes, *categories.columns]):
+        numbers, across = categories.of(table).astype(np.int64), table[axis.name].to_numpy()
+        column = ((on_page(axis, across) - left) / (right - left or 1) * (_ACROSS - 1)).astype(np.int64)
+        for name in extremes:
+            up = table[name].to_numpy()
+            row = np.nan_to_num((up - low) / (high - low or 1) * (_UP - 2), nan=_UP - 1).astype(np.int64)
+            found = (numbers * _ACROSS + column) * _UP + row
+            cells, first = np.unique(np.concatenate([cells, found]), return_index=True)
+            dots = np.concatenate([dots, [numbers, across, up]], axis=1)[:, first]
+    if not len(cells):
+        raise JaxdynError("There are no rows to draw: none is saved yet, or none is in this selection.")
+    return dots

@@ -1,0 +1,243 @@
+"""One solution of a model, by `diffrax.diffeqsolve`, with the solver and the error scales chosen for it."""
+
+import dataclasses
+import functools
+import warnings
+from typing import Any
+
+import diffrax
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from ._classify.settings import Settings
+from ._errors import JaxdynError
+from ._model.equations import Equations, trace
+from ._model.model import Model, _number
+
+# The solution is made in legs of this many steps; solver and error scales are chosen anew between them.
+_LEG_STEPS = 2048
+_LEAST_ROWS = 1001
+_ROUNDING = 1e-13  # of a state's size: an error that is never worth resolving
+_SMALLEST = 1e-290  # a rarer population has the per-capita rates of this one
+_STEPS_WORTH_COMPILING = 100_000
+
+
+def trajectory(
+    model: Model,
+    t1: float,
+    *,
+    t0: float = 0.0,
+    times: Any = None,
+    solver: Any = None,
+    rtol: float = 1e-10,
+    max_steps: int = 5_000_000,
+) -> pd.DataFrame:
+    """The solution from the model's starting values: a column `t` and a column a state.
+
+    Use `model.with_values(...)` for another start or other parameters. The field may depend on time in any
+    way. Angles are not wrapped. A solution that cannot be continued, as at a blow-up, ends early with a
+    `RuntimeWarning`.
+
+    Args:
+        model: The model to solve.
+        t1: The last time.
+        t0: The time at which the starting values hold.
+        times: Increasing times to report. By default there is a row for each step of the solver, and at
+            least 1,001 rows, so that no spike falls between two of them.
+        solver: An adaptive diffrax solver. By default Tsit5, and Kvaerno5 wherever the solution is stiff.
+        rtol: The relative error allowed in one step.
+        max_steps: The number of steps after which to give up.
+    """
+    equations = trace(model, any_time_dependence=True)
+    t0, t1, rtol = _number("t0", t0), _number("t1", t1), _number("rtol", rtol)
+    if t1 <= t0:
+        raise JaxdynError(f"t1 is {t1:g}; give a time after the start, t0 = {t0:g}.")
+    if not 1e-14 <= rtol < 1:
+        raise JaxdynError(f"rtol is {rtol:g}; give a tolerance from 1e-14 up to 1.")
+    if "t" in model.states:
+        raise JaxdynError(f"{model.name} has a state called 't', which is the time column's name; rename it.")
+    settings = Settings(max_steps, solver)
+    if solver is not None and not isinstance(solver, diffrax.AbstractAdaptiveSolver):
+        raise JaxdynError(f"{type(solver).__name__} has no error estimate; give an adaptive solver.")
+    stops = np.linspace(t0, t1, _LEAST_ROWS) if times is None else _checked_times(times, t0, t1)
+    start, params = (np.array(list(values.values()), float) for values in (model.states, model.params))
+    path = solve(equations, start, params, np.union1d(stops, [t0, t1]), settings, rtol)
+    if path.trouble:
+        message = f"The solution of {model.name} ends at t = {path.t[-1]:.8g}, before {t1:g}: {path.trouble}."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    rows = slice(None) if times is None else np.isin(path.t, stops)
+    return pd.DataFrame({"t": path.t[rows], **dict(zip(model.states, path.y[rows].T, strict=True))})
+
+
+def _checked_times(times: Any, t0: float, t1: float) -> np.ndarray:
+    try:
+        stops = np.asarray(times, float)
+    except (TypeError, ValueError):
+        stops = np.empty(0)
+    if stops.ndim != 1 or not (len(stops) and t0 <= stops[0] and stops[-1] <= t1 and all(np.diff(stops) > 0)):
+        raise JaxdynError(
+            f"times must be increasing numbers from {t0:g} to {t1:g}, such as "
+            f"np.linspace({t0:g}, {t1:g}, 500)."
+        )
+    return stops
+
+
+@dataclasses.dataclass
+class Solution:
+    t: np.ndarray
+    y: np.ndarray  # (rows, states)
+    trouble: str  # why it ends early, if it does
+
+
+def solve(
+    equations: Equations, start: np.ndarray, p: np.ndarray, stops: np.ndarray, settings: Settings, rtol: float
+) -> Solution:
+    """Every step from the first of `stops` to the last, with a step ending on each of them."""
+    with jax.enable_x64(True), np.errstate(all="ignore"):
+        run = _Run(equations, start, p, stops, settings.solver, rtol)
+        trouble = ""
+        while run.t < stops[-1] and not trouble:
+            budget = settings.max_steps - run.steps
+            trouble = run.advance(budget) if budget > 0 else f"max_steps = {settings.max_steps} ran out"
+    return Solution(np.concatenate(run.times), np.concatenate(run.states), trouble)
+
+
+class _Run:
+    """A solution in the making.
+
+    A population that cannot reach zero is integrated as its logarithm, and any other to a purely relative
+    error. Should that stall, as when the field itself rounds tiny values badly, the next leg treats
+    populations as ordinary states.
+    """
+
+    def __init__(
+        self, equations: Equations, y: np.ndarray, p: np.ndarray, stops: np.ndarray, solver: Any, rtol: float
+    ) -> None:
+        self.equations, self.p, self.stops, self.solver, self.rtol = equations, p, stops, solver, rtol
+        self.t, self.y, self.steps = stops[0], y, 0
+        self.times, self.states = [stops[:1]], [y[None]]
+        self.populations = np.array(equations.nonnegative)
+        self.stiff = self.plain = False
+        self.size, self.step = self._first_scales()
+        self.closed = self._closed_faces()
+        self.logs = np.where(y > 0, np.log(y), -np.inf)  # goes on where y has underflowed
+
+    def advance(self, budget: int) -> str:
+        """Adds a leg. Returns the reason if there is no going on."""
+        relative = self.populations & (self.logs > -np.inf) & (not self.plain)
+        logged = relative & self.closed
+        absolute = logged | np.array(self.equations.angles)
+        atol = np.where(absolute, self.rtol, np.where(relative, _SMALLEST, _ROUNDING * self.size))
+        rtol = np.where(absolute, 1e-15, self.rtol)
+        ahead = self.stops[np.searchsorted(self.stops, self.t, "right") :][:_LEG_STEPS]
+        ahead = np.pad(ahead, (0, _LEG_STEPS - len(ahead)), "edge")
+        if (self.populations & ~self.closed & (self.y == 0)).any() and not self.steps:
+            ahead[:] = min(ahead[0], self.t + 100 * self.step)  # just until they have a size of their own
+        solver = self.solver or (diffrax.Kvaerno5() if self.stiff else diffrax.Tsit5())
+        start = np.where(logged, self.logs, self.y)
+        leg = _leg(self.equations, solver)(self.t, self.step, start, self.p, logged, rtol, atol, ahead)
+        t, u, attempts = map(np.asarray, leg)
+        self.steps += int(attempts)
+        y = np.where(logged, np.exp(u), u)
+        negative = self.populations & ~self.closed & (y < -1e-6 * self.size)
+        sound = np.isfinite(t) & np.isfinite(y).all(1) & ~negative.any(1)
+        kept = np.logical_and.accumulate(sound) & (np.diff(t, prepend=self.t) > 0)
+        t, u, y = t[kept], u[kept], np.where(self.populations, np.maximum(y[kept], 0), y[kept])
+        steps = np.diff(t, prepend=self.t)
+        if len(t):
+            self.times.append(t)
+            self.states.append(y)
+            self.t, self.y, self.step = t[-1], y[-1], steps[-3:].max()
+            self.logs = np.where(logged, u[-1], np.log(self.y))
+            self.size = np.maximum(self.size, np.abs(y).max(0))
+        if negative[np.isfinite(leg[0])].any():
+            return "the field takes a population below zero"
+        if self.t == ahead[-1]:
+            return ""
+        return self._change_tactics(t, y, steps, logged, budget)
+
+    def _change_tactics(
+        self, t: np.ndarray, y: np.ndarray, steps: np.ndarray, logged: np.ndarray, budget: int
+    ) -> str:
+        if len(t) < _LEG_STEPS // 16 or np.median(steps) < 16 * np.spacing(abs(self.t)):
+            if self.plain or not self.populations.any():
+                return "the state grows without bound, or the field is not finite or not smooth there"
+            self.plain = True
+            return ""
+        steps_left = (self.stops[-1] - self.t) / steps.mean()
+        if steps_left > min(_STEPS_WORTH_COMPILING, budget) or self.stiff or self.plain:
+            rows = np.linspace(0, len(t) - 1, 9).astype(int)
+            # An explicit step that is as long as the fastest time scale is held back by stability alone.
+            reach = np.median([steps[i] * self._fastest_rate(t[i], y[i], logged) for i in rows])
+            self.stiff = reach > (0.1 if self.stiff else 0.5)
+            tiny = (self.populations & (self.y > 0) & (self.y < 1e-6 * self.size)).any()
+            self.plain = bool(tiny and (self.plain or (reach < 1e-3 and steps_left > budget)))
+        return ""
+
+    def _linearise(self, t: float, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rate, jacobian = _linearisation(self.equations)(np.float64(t), y, self.p)
+        return np.asarray(rate), np.nan_to_num(np.asarray(jacobian), posinf=0, neginf=0)
+
+    def _fastest_rate(self, t: float, y: np.ndarray, logged: np.ndarray) -> float:
+        y = np.where(logged, np.maximum(y, _SMALLEST), y)
+        rate, jacobian = self._linearise(t, y)
+        per_capita = np.nan_to_num(np.where(logged, rate / y, 0))
+        return np.abs(np.linalg.eigvals(jacobian - np.diag(per_capita))).max()
+
+    def _probe_times(self) -> np.ndarray:
+        return self.t + (self.stops[-1] - self.t) * np.array([0, 0.0137, 0.382, 0.854])
+
+    def _first_scales(self) -> tuple[np.ndarray, float]:
+        """A size for each state and a first step, in the model's own units, also for states at zero."""
+        span = self.stops[-1] - self.t
+        rates, jacobians = zip(*(self._linearise(t, self.y) for t in self._probe_times()), strict=True)
+        moment = 1 / max(np.abs(np.linalg.eigvals(jacobians[0])).max(), _LEAST_ROWS / span)
+        size = np.maximum(np.abs(self.y), moment * np.nan_to_num(np.abs(rates), posinf=0).max(0))
+        for _ in size:
+            size = np.where(size > 0, size, moment * np.abs(jacobians[0]) @ size)
+        return np.where(size > 0, size, 1e-6 * (size.max() or 1)), 1e-3 * moment
+
+    def _closed_faces(self) -> np.ndarray:
+        """The populations whose rate is zero when they are."""
+        closed = self.populations.copy()
+        for state in np.flatnonzero(closed):
+            factors = np.random.default_rng(0).lognormal(size=(4, len(closed)))
+            factors[:, state] = 0
+            probes = zip(self._probe_times(), factors * self.size, strict=True)
+            closed[state] = all(self._linearise(t, y)[0][state] == 0 for t, y in probes)
+        return closed
+
+
+@functools.lru_cache(maxsize=16)
+def _linearisation(equations: Equations) -> Any:
+    return jax.jit(lambda t, y, p: (equations.rate(t, y, p), jax.jacfwd(equations.rate, 1)(t, y, p)))
+
+
+@functools.lru_cache(maxsize=16)
+def _leg(equations: Equations, solver: Any) -> Any:
+    def field(t: Any, u: Any, args: Any) -> jax.Array:
+        p, logged = args
+        y = jnp.where(logged, jnp.maximum(jnp.exp(jnp.where(logged, u, 0)), _SMALLEST), u)
+        return equations.rate(t, y, p) / jnp.where(logged, y, 1)
+
+    def leg(t: Any, step: Any, u: Any, p: Any, logged: Any, rtol: Any, atol: Any, stops: Any) -> Any:
+        controller = diffrax.PIDController(rtol=rtol, atol=atol)
+        solution = diffrax.diffeqsolve(
+            diffrax.ODETerm(field),
+            solver,
+            t,
+            stops[-1],
+            step,
+            u,
+            (p, logged),
+            saveat=diffrax.SaveAt(steps=True),
+            stepsize_controller=diffrax.ClipStepSizeController(controller, step_ts=stops),
+            adjoint=diffrax.ForwardMode(),
+            max_steps=_LEG_STEPS,
+            throw=False,
+        )
+        return solution.ts, solution.ys, solution.stats["num_steps"]
+
+    return jax.jit(leg)
