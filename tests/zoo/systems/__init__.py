@@ -1,0 +1,6 @@
+"""Every system of the zoo, by name."""
+
+from . import chemistry, ecology, epidemiology, forced, kinks, mechanics, neuroscience, normal_forms, strange
+
+_MODULES = (normal_forms, ecology, epidemiology, chemistry, neuroscience, mechanics, strange, forced, kinks)
+SYSTEMS = {system.model.name: system for module in _MODULES for system in module.SYSTEMS}
