@@ -8,15 +8,24 @@ from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import models as models
+    from ._analysis.bifurcations import bifurcation_curves as bifurcation_curves
+    from ._analysis.bifurcations import bifurcations as bifurcations
+    from ._analysis.bifurcations import branches as branches
+    from ._analysis.equilibria import equilibria as equilibria
     from ._atlas.atlas import Atlas as Atlas
     from ._atlas.atlas import open_atlas as open_atlas
+    from ._basins.basins import basins as basins
     from ._model.model import Model as Model
     from ._plot.atlas import plot_atlas as plot_atlas
+    from ._plot.basins import plot_basin_fractions as plot_basin_fractions
+    from ._plot.basins import plot_basins as plot_basins
+    from ._plot.basins import plot_multistability as plot_multistability
     from ._plot.diagram import plot_diagram as plot_diagram
     from ._plot.trajectories import plot_phase_portrait as plot_phase_portrait
     from ._plot.trajectories import plot_time_series as plot_time_series
     from ._points.grid import grid as grid
     from ._points.sample import sample as sample
+    from ._sweep.refine import refine as refine
     from ._sweep.sweep import sweep as sweep
     from ._trajectory import trajectory as trajectory
 
@@ -26,6 +35,7 @@ _HOMES = {
     "grid": "._points.grid",
     "sample": "._points.sample",
     "sweep": "._sweep.sweep",
+    "refine": "._sweep.refine",
     "Atlas": "._atlas.atlas",
     "open_atlas": "._atlas.atlas",
     "trajectory": "._trajectory",
@@ -33,6 +43,14 @@ _HOMES = {
     "plot_diagram": "._plot.diagram",
     "plot_time_series": "._plot.trajectories",
     "plot_phase_portrait": "._plot.trajectories",
+    "equilibria": "._analysis.equilibria",
+    "bifurcations": "._analysis.bifurcations",
+    "branches": "._analysis.bifurcations",
+    "bifurcation_curves": "._analysis.bifurcations",
+    "basins": "._basins.basins",
+    "plot_basins": "._plot.basins",
+    "plot_basin_fractions": "._plot.basins",
+    "plot_multistability": "._plot.basins",
 }
 
 __all__ = ["JaxdynError", "models"]

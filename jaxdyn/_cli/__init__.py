@@ -19,6 +19,9 @@ from .._version import __version__
 COMMANDS = {
     "models": "list the built-in models, or describe one",
     "sweep": "classify what a model does at many points, into an atlas",
+    "basins": "find the attractors that starting values go to, and their basins",
+    "plot": "draw an atlas, to a file or in a window",
+    "refine": "give an atlas's undecided points more steps",
     "inspect": "summarise an atlas, or explain one of its points",
 }
 

@@ -6,7 +6,7 @@ from matplotlib.colors import to_hex, to_rgb
 
 OUTCOME_COLOURS = {
     "stable_equilibrium": "#0072B2",
-    "neutral_equilibrium": "#BBAAEE",
+    "neutral_equilibrium": "#AA88EE",
     "unstable_equilibrium": "#117733",
     "limit_cycle": "#E69F00",
     "neutral_cycle": "#FFEEBB",
@@ -27,7 +27,7 @@ _FEWER_SURVIVORS = {
 }
 _STATES = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#000000")
 _ATTRACTORS = (
-    *("#4477AA", "#DDAA33", "#AA3377", "#88CCEE", "#117733"),
+    *("#4477AA", "#DDAA33", "#882255", "#88CCEE", "#117733"),
     *("#EE8866", "#332288", "#F0E442", "#44BB99", "#663300"),
 )
 

@@ -74,6 +74,13 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], title: str | None = 
         lettering.set(**PLAIN)
 
 
+def legend_entries(ax: Axes) -> list[tuple[Artist, str]]:
+    """What the legend lists, for a figure that is drawn over another to add to."""
+    box = ax.get_legend()
+    pairs = zip(box.legend_handles, box.get_texts(), strict=True) if box else ()
+    return [(handle, text.get_text()) for handle, text in pairs if handle is not None]
+
+
 def swatch(colour: str) -> Patch:
     return Patch(facecolor=colour, edgecolor="#444444", linewidth=0.4)
 
