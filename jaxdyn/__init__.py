@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from ._analysis.bifurcations import bifurcation_curves as bifurcation_curves
     from ._analysis.bifurcations import bifurcations as bifurcations
     from ._analysis.bifurcations import branches as branches
+    from ._analysis.boundedness import boundedness as boundedness
     from ._analysis.equilibria import equilibria as equilibria
+    from ._analysis.lyapunov import lyapunov as lyapunov
     from ._atlas.atlas import Atlas as Atlas
     from ._atlas.atlas import open_atlas as open_atlas
     from ._basins.basins import basins as basins
@@ -20,7 +22,10 @@ if TYPE_CHECKING:
     from ._plot.basins import plot_basin_fractions as plot_basin_fractions
     from ._plot.basins import plot_basins as plot_basins
     from ._plot.basins import plot_multistability as plot_multistability
+    from ._plot.bifurcations import plot_bifurcation_curves as plot_bifurcation_curves
+    from ._plot.bifurcations import plot_bifurcations as plot_bifurcations
     from ._plot.diagram import plot_diagram as plot_diagram
+    from ._plot.lyapunov import plot_lyapunov as plot_lyapunov
     from ._plot.trajectories import plot_phase_portrait as plot_phase_portrait
     from ._plot.trajectories import plot_time_series as plot_time_series
     from ._points.grid import grid as grid
@@ -51,6 +56,11 @@ _HOMES = {
     "plot_basins": "._plot.basins",
     "plot_basin_fractions": "._plot.basins",
     "plot_multistability": "._plot.basins",
+    "lyapunov": "._analysis.lyapunov",
+    "boundedness": "._analysis.boundedness",
+    "plot_bifurcations": "._plot.bifurcations",
+    "plot_bifurcation_curves": "._plot.bifurcations",
+    "plot_lyapunov": "._plot.lyapunov",
 }
 
 __all__ = ["JaxdynError", "models"]

@@ -3,7 +3,7 @@
 import copy
 import html
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ import pyarrow as pa
 from .._errors import JaxdynError, unknown_name
 from .._model.model import Model
 from .._outcomes import Verdicts
+from .._points.points import Axis
 from . import summary
 from .columns import all_columns, decoded, rows
 from .folder import as_path, read_record
@@ -76,21 +77,8 @@ class Atlas:
 
     def nearest(self, /, **values: float) -> "pd.Series":
         """The row nearest to these values of varied names, with each axis scaled to length one."""
-        axes = {name: axis for axis in self._record.axes for name in axis.names}
-        for name, value in values.items():
-            if name not in axes:
-                raise unknown_name(name, axes, "varied in this atlas")
-            finite_number(name, value)
-        least, best = np.inf, None
-        for table in self._tables(["point", *values]):
-            distance = np.zeros(len(table))
-            for name, value in values.items():
-                distance += distance_along(axes[name], table[name].to_numpy(), value) ** 2
-            if distance.min() < least:
-                least, best = distance.min(), table["point"][distance.argmin()].as_py()
-        if best is None:
-            raise JaxdynError("The atlas has no rows, so none is nearest.")
-        return self.select(point=(best, best)).to_pandas().iloc[0].rename(best)
+        row = self._nearest_row(values).to_pandas().iloc[0]
+        return row.rename(row["point"])
 
     def counts(self) -> "pd.DataFrame":
         """How many points have each outcome, set of survivors and reason, the commonest first."""
@@ -116,6 +104,25 @@ class Atlas:
     @property
     def _saved(self) -> int:
         return sum(part.stop - part.start for part in self._parts)
+
+    def _nearest_row(self, values: Mapping[str, float]) -> pa.Table:
+        axes = {name: axis for axis in self._record.axes for name in axis.names}
+        axes["point"] = Axis(("point",), 0, self._record.count - 1)
+        for name, value in values.items():
+            if name not in axes:
+                raise unknown_name(name, axes, "varied in this atlas")
+            finite_number(name, value)
+        least, best = np.inf, None
+        for table in self._tables(["point", *values]):
+            distance = np.zeros(len(table))
+            for name, value in values.items():
+                distance += distance_along(axes[name], table[name].to_numpy(), value) ** 2
+            if distance.min() < least:
+                least, best = distance.min(), table["point"][distance.argmin()].as_py()
+        if best is None:
+            raise JaxdynError("The atlas has no rows, so none is nearest.")
+        part = next(part for part in self._parts if best < part.stop)
+        return decoded(part.read(self.columns).slice(best - part.start, 1))
 
     def _batches(
         self, columns: Sequence[str] | None = None, *, coded: bool = False
@@ -175,10 +182,11 @@ def open_atlas(path: str | Path) -> Atlas:
     atlas = Atlas(record, parts, folder.absolute())
     if damaged or not atlas.finished:
         state = "finished" if atlas.finished else "unfinished"
-        left_out = f" Damaged and left out: {', '.join(file.name for file in damaged)}." if damaged else ""
+        names = ", ".join(file.name for file in damaged[:3]) + ", ..." * (len(damaged) > 3)
+        left_out = f" Damaged and left out: {names}." if damaged else ""
         warnings.warn(
-            f"The atlas in {folder} is {state}: it has {atlas._saved:,} of {record.count:,} points.{left_out} "
-            "Run the same sweep again to complete it.",
+            f"The atlas in {folder} is {state}: it has {atlas._saved:,} of {record.count:,} points."
+            f"{left_out} Run the same sweep again to complete it.",
             stacklevel=2,
         )
     return atlas

@@ -45,7 +45,8 @@ def read_record(folder: Path) -> Record:
             "rows; to start again, sweep with overwrite=True (--overwrite)."
         ) from error
     raise JaxdynError(
-        f"{folder} has format version {version}, and this jaxdyn reads up to {FORMAT_VERSION}. Upgrade jaxdyn."
+        f"{folder} has format version {version}, and this jaxdyn reads up to {FORMAT_VERSION}. Upgrade "
+        "jaxdyn."
     )
 
 

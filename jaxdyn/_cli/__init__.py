@@ -23,6 +23,10 @@ COMMANDS = {
     "plot": "draw an atlas, to a file or in a window",
     "refine": "give an atlas's undecided points more steps",
     "inspect": "summarise an atlas, or explain one of its points",
+    "equilibria": "list a model's equilibria, with their stability",
+    "bifurcations": "find bifurcations along one parameter, or their curves in two",
+    "lyapunov": "test a Lyapunov function over a box",
+    "boundedness": "estimate a bound on a weighted total of the states",
 }
 
 _EXAMPLES = """\

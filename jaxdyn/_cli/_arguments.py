@@ -33,7 +33,9 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 def model_from(args: argparse.Namespace) -> Model:
     """The model that the arguments of `add_model` give."""
     values = parse_values(args.set, "--set")
-    return load_model(args.model).with_values(**values)
+    if "loaded_model" not in args:  # a model's file is run once
+        args.loaded_model = load_model(args.model)
+    return args.loaded_model.with_values(**values)
 
 
 def add_atlas_model(parser: argparse.ArgumentParser) -> None:
@@ -68,16 +70,16 @@ def points_from(args: argparse.Namespace) -> "Points | str | None":
     from .._points.grid import grid
     from .._points.sample import sample
 
+    fixed = parse_values(getattr(args, "set", []), "--set")
     if args.seed is not None and args.sample is None:
         raise JaxdynError("--seed belongs to a sample; add --sample N, or leave it out.")
     if args.points is not None:
         if args.vary or args.sample:
             raise JaxdynError("--points gives every point, so it cannot go with --vary or --sample.")
-        return args.points
+        return _table(args, fixed) if fixed else args.points
     if not args.vary and args.sample is None:
         return None
     axes: dict[str, Any] = {}
-    fixed = parse_values(getattr(args, "set", []), "--set")
     for text in args.vary:
         names, values = _axis(text, sampled=args.sample is not None)
         for name in names:
@@ -125,7 +127,7 @@ def sweep_options_from(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
     if args.max_steps is not None:
         options["max_steps"] = parse_count(args.max_steps, "--max-steps")
     if args.solver is not None:
-        options["solver"] = _solver(args.solver)
+        options["solver"] = solver_named(args.solver)
     with running_from(args) as running:
         yield options | running
 
@@ -199,6 +201,16 @@ def parse_count(text: str, where: str) -> int:
     return int(number)
 
 
+def _table(args: argparse.Namespace, fixed: Iterable[str]) -> "Points":
+    from .._points.resolve import as_points
+
+    points = as_points(model_from(args), args.points)
+    for axis in points._axes:
+        if axis.name in fixed:
+            raise JaxdynError(f"{axis.name!r} is in both --set and {args.points}; give it once.")
+    return points
+
+
 def _axis(text: str, sampled: bool) -> tuple[list[str], Any]:
     import numpy as np
 
@@ -232,7 +244,7 @@ def _axis(text: str, sampled: bool) -> tuple[list[str], Any]:
     return names, (np.geomspace if log else np.linspace)(low, high, count)
 
 
-def _solver(name: str) -> Any:
+def solver_named(name: str) -> Any:
     import diffrax
 
     solvers = {

@@ -19,7 +19,7 @@ def as_points(model: Model, points: Any) -> Points:
             model._require_name(name)
             if name in populations and axis.low < 0:
                 raise JaxdynError(
-                    f"The starting value of {name!r} goes down to {axis.low:g}, but the states of {model.name} "
-                    "cannot be negative. Start it at zero or above."
+                    f"The starting value of {name!r} goes down to {axis.low:g}, but the states of "
+                    f"{model.name} cannot be negative. Start it at zero or above."
                 )
     return points

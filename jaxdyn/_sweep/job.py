@@ -39,7 +39,7 @@ class Job:
         if patience is not None:
             timer.start()
         try:
-            starts, params = _stacked(self.model.states, values), _stacked(self.model.params, values)
+            starts, params = stacked(self.model.states, values), stacked(self.model.params, values)
             verdicts = engine.classify(self.equations, starts, params, self.settings, device, stop)
         except CancelledError:
             return None
@@ -48,7 +48,7 @@ class Job:
         return Result(verdicts, time.monotonic() - began)
 
 
-def _stacked(defaults: Mapping[str, float], values: Mapping[str, np.ndarray]) -> np.ndarray:
+def stacked(defaults: Mapping[str, float], values: Mapping[str, np.ndarray]) -> np.ndarray:
     """A row for each name in `defaults`, with the varied values where there are some."""
     shape = (len(defaults), len(next(iter(values.values()))))
     if not any(name in values for name in defaults):

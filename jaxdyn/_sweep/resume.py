@@ -17,13 +17,13 @@ from .checks import check_room
 def take_up(folder: Path, wanted: Record, row_bytes: int, overwrite: bool) -> tuple[Record, list[Part]]:
     """The record to write under, and the parts already saved. The caller holds the folder's lock."""
     old_files = files.part_files(folder)
-    if overwrite or not files.has_record(folder) or not old_files:
+    record = files.read_record(folder) if files.has_record(folder) and not overwrite else None
+    if record is None or not old_files:  # an atlas with no rows has nothing to lose
         freed = sum(path.stat().st_size for path in old_files)
         check_room(wanted.count, wanted.count * row_bytes, folder, freed)
         files.remove_rows(folder)
         files.write_record(folder, wanted)
         return wanted, []
-    record = files.read_record(folder)
     require_same(folder, record, wanted)
     parts, damaged = find_parts(folder, record)
     missing = record.count - sum(part.stop - part.start for part in parts)
@@ -46,8 +46,8 @@ def require_same(folder: Path, saved: Record, wanted: Record) -> None:
     if len(found) == 1 and saved.settings["max_steps"] < wanted.settings["max_steps"]:
         refine = " To give only its undecided points more steps, use jaxdyn.refine (jaxdyn refine)."
     raise JaxdynError(
-        f"{folder} holds another sweep: {'; '.join(found)}. Choose another folder, or replace that atlas with "
-        f"overwrite=True (--overwrite).{refine}"
+        f"{folder} holds another sweep: {'; '.join(found)}. Choose another folder, or replace that atlas "
+        f"with overwrite=True (--overwrite).{refine}"
     )
 
 

@@ -52,7 +52,7 @@ class Schedule:
                         self._saving.remove(future)
                         future.result()
                     else:
-                        self._receive(*self._running.pop(future), future.result())
+                        self._receive(*self._running.pop(future), self._workers.result(future))
                 self._hand_out()
                 self._progress.advance(0)
         finally:

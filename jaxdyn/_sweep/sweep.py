@@ -127,8 +127,6 @@ def complete(
     heading = f"{job.model.name}: {record.count:,} point{'s' * (record.count > 1)} on {pool.description}"
     if saved:
         heading += ", all saved already" if saved == record.count else f", resuming after {saved:,} saved"
-    if record.labels:
-        heading += f"\nCarried as labels, being no parameter or state: {', '.join(record.labels)}"
     pace = Pace((job.equations, str(record.settings), pool.description), job.equations.states, pool.on_gpu)
     with contextlib.closing(Progress(shown, heading, saved, record.count)) as progress:
         Schedule(points, gaps(parts, record.count), pool, pace, save, progress).run()

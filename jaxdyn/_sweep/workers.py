@@ -22,7 +22,10 @@ from .job import Job, Result
 class Workers(Protocol):
     description: str
     on_gpu: bool
-    spare: int  # shares to queue beyond those that can run, to hide the time that handing one over takes
+
+    @property
+    def spare(self) -> int:
+        """How many shares to queue beyond those that can run, to hide the time that sending one takes."""
 
     def count(self) -> int:
         """How many shares can run at once."""
@@ -30,6 +33,8 @@ class Workers(Protocol):
     def submit(
         self, values: Mapping[str, np.ndarray], stop: threading.Event, patience: float | None
     ) -> Future[Result | None]: ...
+
+    def result(self, future: Future[Result | None]) -> Result | None: ...
 
     def close(self) -> None: ...
 
@@ -66,6 +71,9 @@ class LocalWorkers:
 
         return self._threads.submit(work)
 
+    def result(self, future: Future[Result | None]) -> Result | None:
+        return future.result()
+
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
 
@@ -84,7 +92,8 @@ def find_devices(device: Any) -> list[Any]:
     if not found:
         raise JaxdynError(
             "A GPU was asked for, but JAX sees none on this machine. For an NVIDIA GPU install the extra "
-            "jaxdyn[cuda13] or jaxdyn[cuda12], and check CUDA_VISIBLE_DEVICES and JAX_PLATFORMS; or use the CPU."
+            "jaxdyn[cuda13] or jaxdyn[cuda12], and check CUDA_VISIBLE_DEVICES and JAX_PLATFORMS; or use the "
+            "CPU."
         )
     if match[2] is None:
         return found

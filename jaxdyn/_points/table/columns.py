@@ -67,8 +67,8 @@ def table_points(model: Model, given: Any) -> Table:
         carried = {name: typed_label(column, mark) for name, column in carried.items()}
     if carried:
         announce(
-            f"{sheet.source}: carried along as {'labels' if len(carried) > 1 else 'a label'}, being no state or "
-            f"parameter of {model.name}: {', '.join(carried)}."
+            f"{sheet.source}: carried along as {'labels' if len(carried) > 1 else 'a label'}, being no state "
+            f"or parameter of {model.name}: {', '.join(carried)}."
         )
     return Table(values, carried)
 
@@ -86,13 +86,13 @@ def _varied_columns(sheet: Sheet, names: list[str]) -> dict[str, int]:
             continue
         if found[0] in varied:
             raise JaxdynError(
-                f"{place}: {header!r} gives {found[0]!r} twice, after column {varied[found[0]] + 1}. Remove or "
-                "rename one of them."
+                f"{place}: {header!r} gives {found[0]!r} twice, after column {varied[found[0]] + 1}. Remove "
+                "or rename one of them."
             )
         if header == "X" != found[0] and _counts_rows(sheet.columns[at]):
             raise JaxdynError(
-                f"{place}: 'X' may be R's row numbers or the model's {found[0]!r}. Remove the column, or name "
-                f"it {found[0]!r}."
+                f"{place}: 'X' may be R's row numbers or the model's {found[0]!r}. Remove the column, or "
+                f"name it {found[0]!r}."
             )
         varied[found[0]] = at
     return varied
@@ -105,8 +105,9 @@ def _refuse_misspelt(sheet: Sheet, others: list[int], model: Model, varied: dict
             continue
         if meant := meant_name(header, [*model.states, *model.params], varied):
             raise JaxdynError(
-                f"{sheet.source}, column {at + 1}: {header!r} is not a state or parameter of {model.name}. Did "
-                f"you mean {meant!r}? Correct the header or, if it is a label, give it a name less like that."
+                f"{sheet.source}, column {at + 1}: {header!r} is not a state or parameter of {model.name}. "
+                f"Did you mean {meant!r}? Correct the header or, if it is a label, give it a name less like "
+                "that."
             )
 
 

@@ -24,8 +24,8 @@ def read_sheet(given: Any, names: Sequence[str]) -> Sheet:
     if hasattr(given, "__arrow_c_stream__") and hasattr(given, "columns"):  # Arrow, Polars, DuckDB
         return _from_frame(pa.table(given).to_pandas(), "The table")
     raise JaxdynError(
-        f"The points are a {type(given).__name__}. Give jaxdyn.grid(...), jaxdyn.sample(...), a DataFrame with "
-        "a row a point, or the path of a table."
+        f"The points are a {type(given).__name__}. Give jaxdyn.grid(...), jaxdyn.sample(...), a DataFrame "
+        "with a row a point, or the path of a table."
     )
 
 

@@ -46,6 +46,8 @@ def _rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num > number:
                 _require_closed_quotes(cells, delimiter, f"{source}, row {number}")
+            if delimiter == " " and cells[:1] == ["#"] and all(cell[:1].isalpha() for cell in cells[1:]):
+                cells = cells[1:]  # the header of numpy.savetxt
             yield number, cells
             number = reader.line_num + 1
     except csv.Error as error:
@@ -58,8 +60,8 @@ def _require_closed_quotes(cells: list[str], delimiter: str, place: str) -> None
         swallowed = cell.split("\n")[1:]
         if any(line.count(delimiter) >= len(cells) - 1 and re.search(r"\d", line) for line in swallowed):
             raise JaxdynError(
-                f"{place}, column {column}: a quotation mark is left open, so the rows below are read as part "
-                "of this cell. Close it or remove it."
+                f"{place}, column {column}: a quotation mark is left open, so the rows below are read as "
+                "part of this cell. Close it or remove it."
             )
 
 
