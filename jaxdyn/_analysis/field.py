@@ -1,0 +1,187 @@
+"""A model's rates and derivatives, as NumPy functions."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._errors import JaxdynError
+from .._model.equations import Equations, trace
+from .._model.model import Model
+
+# Stands in for zero where a formula is 0/0 or 0·inf there. Its square is still a normal number.
+_ALMOST_ZERO = 1e-150
+
+
+@dataclasses.dataclass(frozen=True)
+class Totals:
+    """Conserved sums `weights @ y`, with the values that they have at the model's start."""
+
+    weights: np.ndarray
+    values: np.ndarray
+    rate: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Field:
+    """An autonomous model's field, with the size that each state can be expected to have.
+
+    With `totals`, a term that is zero at the start's totals pulls the state toward them. That picks one
+    equilibrium out of each family, and turns the family's zero eigenvalues negative.
+    """
+
+    equations: Equations
+    start: np.ndarray
+    scale: np.ndarray
+    populations: np.ndarray
+    angles: np.ndarray
+    totals: Totals | None = None
+
+    def __call__(self, y: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rates and Jacobians at many points."""
+        kernel = _batched(self.equations)
+        rates, jacobians = in_blocks(kernel, y, p)
+        if not np.isfinite(jacobians.sum() + rates.sum()):
+            broken = ~np.isfinite(jacobians.sum((1, 2)) + rates.sum(1)) & (y == 0).any(1)
+            if broken.any():
+                limits, jacobians[broken] = in_blocks(kernel, _off_zero(y[broken]), p[broken])
+                rates[broken] = _flushed(limits)
+        if self.totals is not None:
+            self._pull_to_totals(self.totals, y, rates, jacobians)
+        return rates, jacobians
+
+    def along(self, y: np.ndarray, p: np.ndarray, axes: tuple[tuple[int, ...], ...]) -> np.ndarray:
+        """At one point, as columns: the rates, the Jacobian, and the derivative along each parameter axis."""
+        kernel = _single(self.equations, axes)
+        with jax.enable_x64(True):
+            columns = np.array(kernel(y, p))
+            if not np.isfinite(columns.sum()) and (y == 0).any():
+                columns = np.array(kernel(_off_zero(y), p))
+                columns[:, 0] = _flushed(columns[:, 0])
+        if self.totals is not None:
+            self._pull_to_totals(self.totals, y[None], columns[None, :, 0], columns[None, :, 1 : len(y) + 1])
+        return columns
+
+    def size(self, y: np.ndarray) -> np.ndarray:
+        """What counts as a large change of each state near `y`."""
+        unbounded = np.where(self.populations & (y > 0), y, np.abs(y) + self.scale)
+        return np.where(self.angles, 1.0, unbounded)
+
+    def difference(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        return self.wrapped(a - b)
+
+    def wrapped(self, y: np.ndarray) -> np.ndarray:
+        """With the angles in [-pi, pi)."""
+        if not self.angles.any():
+            return y
+        return y - self.angles * 2 * np.pi * np.floor((y + np.pi) / (2 * np.pi) + 1e-12)
+
+    def keeps_totals(self, y: np.ndarray) -> np.ndarray:
+        if self.totals is None:
+            return np.ones(len(y), bool)
+        gap = y @ self.totals.weights.T - self.totals.values
+        return (np.abs(gap) < 1e-8).all(1)
+
+    def _pull_to_totals(self, totals: Totals, y: np.ndarray, rates: np.ndarray, slopes: np.ndarray) -> None:
+        # In proportion to each population, so that invariant faces stay invariant.
+        gain = totals.rate * self.scale * np.where(self.populations, y, self.scale)
+        pull = (y @ totals.weights.T - totals.values) @ totals.weights
+        rates -= gain * pull
+        slopes -= gain[:, :, None] * (totals.weights.T @ totals.weights)
+        np.einsum("kii->ki", slopes)[...] -= totals.rate * self.scale * self.populations * pull
+
+
+def field_of(model: Model, task: str) -> Field:
+    """The model's field, with the starting values as a first guess at the states' sizes."""
+    if isinstance(model, Model) and model.forcing_period is not None:
+        raise JaxdynError(
+            f"{model.name} is forced, and {task} needs a field that does not depend on t. Use sweep for its "
+            "periodic solutions, or give the model without the forcing term and without forcing_period."
+        )
+    equations = trace(model)
+    start = np.array(list(model.states.values()))
+    populations, angles = np.array(equations.nonnegative), np.array(equations.angles)
+    field = Field(equations, start, np.abs(start), populations, angles)
+    with np.errstate(all="ignore"):
+        return dataclasses.replace(field, scale=_first_scale(field, defaults(model)))
+
+
+def defaults(model: Model) -> np.ndarray:
+    return np.array(list(model.params.values()), float)
+
+
+def refuse_clashes(names: Iterable[str], columns: Iterable[str]) -> None:
+    for name in set(names) & set(columns):
+        raise JaxdynError(f"{name!r} is also the name of a column of the result. Rename it in the model.")
+
+
+def time_scale(jacobians: np.ndarray) -> float:
+    """A typical time of the fastest motion, which does not depend on the states' units."""
+    usable = jacobians[np.isfinite(jacobians).all((1, 2))]
+    rate = np.median(np.abs(np.linalg.eigvals(usable)).max(1)) if len(usable) else 0.0
+    return 1 / rate if rate > 0 else 1.0
+
+
+def in_blocks(kernel: Callable[..., Any], *arrays: np.ndarray) -> list[np.ndarray]:
+    """Runs a batched kernel on blocks of two fixed sizes, so that it compiles at most twice."""
+    count, parts = len(arrays[0]), []
+    size = 32 if count <= 128 else 512
+    with jax.enable_x64(True):
+        for first in range(0, max(count, 1), size):
+            block = [array[first : first + size] for array in arrays]
+            if len(block[0]) < size:
+                block = [np.concatenate([a, np.ones((size - len(a), *a.shape[1:]))]) for a in block]
+            parts.append([np.asarray(result) for result in kernel(*block)])
+    return [np.concatenate(results)[:count] for results in zip(*parts, strict=True)]
+
+
+def _first_scale(field: Field, p: np.ndarray) -> np.ndarray:
+    """A state that starts at zero gets the size that the others would push it to."""
+    scale = np.where(field.angles, 1.0, field.scale)
+    if scale.all():
+        return scale
+    (rates,), jacobians = field(field.start[None], p[None])
+    time = time_scale(jacobians)
+    for _ in scale:
+        pushed = time * (np.abs(rates) + np.abs(jacobians[0]) @ scale)
+        scale = np.where((scale == 0) & (pushed > 1e-60) & (pushed < 1e60), pushed, scale)
+    known = scale[(scale > 0) & ~field.angles]
+    return np.where(scale > 0, scale, np.exp(np.log(known).mean()) if len(known) else 1.0)
+
+
+def _off_zero(y: np.ndarray) -> np.ndarray:
+    return np.where(y == 0, _ALMOST_ZERO, y)
+
+
+def _flushed(rates: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(rates) < 1e-40, 0.0, rates)
+
+
+@functools.lru_cache(maxsize=64)
+def _batched(equations: Equations) -> Callable[..., Any]:
+    def linearised(y: jax.Array, p: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return equations.rate(0.0, y, p), jax.jacfwd(equations.rate, 1)(0.0, y, p)
+
+    return jax.jit(jax.vmap(linearised))
+
+
+@functools.lru_cache(maxsize=64)
+def _single(equations: Equations, axes: tuple[tuple[int, ...], ...]) -> Callable[..., Any]:
+    def columns(y: jax.Array, p: jax.Array) -> jax.Array:
+        def shifted(shift: jax.Array) -> jax.Array:
+            values = list(p)
+            for k, axis in enumerate(axes):
+                for index in axis:
+                    values[index] = values[index] + shift[k]
+            return equations.rate(0.0, y, values)
+
+        by_state = jax.jacfwd(equations.rate, 1)(0.0, y, p)
+        return jnp.column_stack(
+            [equations.rate(0.0, y, p), by_state, jax.jacfwd(shifted)(jnp.zeros(len(axes)))]
+        )
+
+    return jax.jit(columns)

@@ -1,0 +1,119 @@
+"""The coefficients that tell kinds of bifurcation apart, from exact second and third derivatives."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._model.equations import Equations
+from .chart import Chart
+
+
+class Expansion:
+    """The field about an equilibrium, with each state in units of its size."""
+
+    def __init__(self, chart: Chart, w: np.ndarray) -> None:
+        self._kernel, self._p = _forms(chart.field.equations), chart.parameters(w)
+        self._y = chart.state(w)
+        self.size = chart.size(self._y)
+        self._scale = chart.field.scale
+        self.jacobian = np.nan_to_num(chart.linearised(w)[2]) * self.size / self.size[:, None]
+
+    def form(self, *directions: np.ndarray) -> np.ndarray:
+        """The second or third derivative along complex directions."""
+        total = np.zeros(len(self._y), complex)
+        for parts in itertools.product((0, 1), repeat=len(directions)):
+            real = [
+                (v.imag if part else v.real) * self.size for v, part in zip(directions, parts, strict=True)
+            ]
+            if all(v.any() for v in real):
+                with jax.enable_x64(True):
+                    for y in (self._y, np.where(self._y == 0, 1e-30 * self._scale, self._y)):
+                        term = np.asarray(self._kernel(y, self._p, *real[:2], real[-1])[len(real) - 2])
+                        if np.isfinite(term).all():
+                            break
+                total += 1j ** sum(parts) * term
+        return total / self.size
+
+    def eigenvectors(self, block: np.ndarray, eigenvalue: complex) -> tuple[np.ndarray, np.ndarray]:
+        """The right and the left eigenvector of one of the block's eigenvalues, with product one."""
+        right, left = (_extended(matrix, block, eigenvalue) for matrix in (self.jacobian, self.jacobian.T))
+        return right, left / (left @ right)
+
+
+def first_lyapunov(expansion: Expansion, block: np.ndarray, frequency: float) -> tuple[float, str | None]:
+    """The first Lyapunov coefficient at a Hopf point, and what it says of the cycles that are born.
+
+    It is Re(c1)/frequency in the normal form z' = i·frequency·z + c1·z·|z|², for an eigenvector of length
+    one in the model's units. Only its sign is the same in all units.
+    """
+    q, p = expansion.eigenvectors(block, 1j * frequency)
+    form, jacobian = expansion.form, expansion.jacobian
+    steady = _solved(jacobian, form(q, q.conj()))
+    doubled = _solved(2j * frequency * np.eye(len(q)) - jacobian, form(q, q))
+    terms = np.array([p @ form(q, q, q.conj()), -2 * p @ form(q, steady), p @ form(q.conj(), doubled)])
+    scaled = terms.real.sum() / (2 * frequency)
+    if not np.isfinite(scaled):
+        return np.nan, None
+    if abs(scaled) < 1e-10 * (1 + np.abs(terms).sum() / frequency):
+        return 0.0, "degenerate"
+    return scaled / np.linalg.norm(q * expansion.size) ** 2, _criticality(scaled)
+
+
+def branching_kind(
+    expansion: Expansion, block: np.ndarray, rate: float, on_boundary: bool
+) -> tuple[str, str | None]:
+    """Transcritical or pitchfork, by the terms of u' = a·u² + c·u³; `rate` is that of the linear terms."""
+    v, left = (vector.real for vector in expansion.eigenvectors(block, 0j))
+    curvature = expansion.form(v, v).real
+    bordered = np.block([[expansion.jacobian, rate * v[:, None]], [rate * left[None], np.zeros((1, 1))]])
+    bend = _solved(bordered, np.append(-curvature, 0.0))[:-1]
+    quadratic = left @ curvature / 2
+    cubic = left @ (expansion.form(v, v, v) + 3 * expansion.form(v, bend)).real / 6
+    has_cubic = abs(cubic) > 1e-9 * rate
+    if not abs(quadratic) <= 1e-6 * abs(np.nan_to_num(cubic)) + 1e-10 * rate or (
+        on_boundary and not has_cubic
+    ):
+        return "transcritical", None
+    return "pitchfork", _criticality(cubic) if has_cubic else "degenerate"
+
+
+def _criticality(coefficient: float) -> str:
+    return "supercritical" if coefficient < 0 else "subcritical"
+
+
+def _extended(matrix: np.ndarray, block: np.ndarray, eigenvalue: complex) -> np.ndarray:
+    """The block's eigenvector, carried on to the states that the block drives."""
+    values, vectors = np.linalg.eig(matrix[np.ix_(block, block)])
+    vector = np.zeros(len(matrix), complex)
+    vector[block] = vectors[:, np.abs(values - eigenvalue).argmin()]
+    vector /= vector[np.abs(vector).argmax()]
+    driven = inside = np.isin(np.arange(len(matrix)), block)
+    for _ in matrix:
+        driven = driven | (matrix[:, driven] != 0).any(1)
+    rest = np.flatnonzero(driven & ~inside)
+    if len(rest):
+        shifted = matrix[np.ix_(rest, rest)] - eigenvalue * np.eye(len(rest))
+        vector[rest] = _solved(shifted, -matrix[rest] @ vector)
+    return vector
+
+
+def _solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """By least squares, since a conserved quantity leaves a zero eigenvalue at every point."""
+    if not np.isfinite(matrix.sum() + right.sum()):
+        return right * np.nan
+    return np.linalg.lstsq(matrix, right, rcond=1e-13)[0]
+
+
+@functools.lru_cache(maxsize=64)
+def _forms(equations: Equations) -> Callable[..., Any]:
+    def along(function: Callable[[Any], Any], direction: jax.Array) -> Callable[[Any], Any]:
+        return lambda y: jax.jvp(function, (y,), (direction,))[1]
+
+    def forms(y: jax.Array, p: jax.Array, u: jax.Array, v: jax.Array, w: jax.Array) -> Any:
+        return jax.jvp(along(along(lambda y: equations.rate(0.0, y, p), u), v), (y,), (w,))
+
+    return jax.jit(forms)

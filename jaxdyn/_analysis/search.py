@@ -1,0 +1,168 @@
+"""The search for every equilibrium at each of many parameter points."""
+
+import dataclasses
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.stats import rankdata
+
+from . import seeds
+from .field import Field
+from .newton import Roots, absent, solve
+from .structure import MAX_FACES, closed, invariant_faces, with_one_more
+
+_MAX_ROUNDS = 8
+_FAMILY_MEMBERS = 24  # kept of the roots with a singular Jacobian, on each face
+
+
+@dataclasses.dataclass
+class Found:
+    field: Field  # with the sizes that the roots turned out to have
+    roots: Roots
+    caveats: list[str]
+
+
+def search(field: Field, params: np.ndarray, thoroughness: float = 1.0) -> Found:
+    """Searches each invariant face, then around what it found, until a round brings nothing new."""
+    rng = np.random.default_rng(0)
+    points, states = len(params), len(field.start)
+    faces, all_faces = invariant_faces(field, params)
+    # Few points get many seeds each. Many points get fewer, and hand their roots to their neighbours.
+    effort = max(4096 * thoroughness * min(1.0, 6 / states) ** 1.2 / points**0.7, 16)
+    everyone, neighbours = np.arange(points), _neighbours(params)
+
+    def attempt(roots: Roots, owner: np.ndarray, y: np.ndarray) -> tuple[Roots, Roots]:
+        block = max(2**22 // states**2, 1)
+        known = len(roots)
+        for first in range(0, len(y), block):
+            roots = roots + solve(field, params, owner[first : first + block], y[first : first + block])[0]
+        kept = distinct(field, roots)
+        fresh = roots[kept[kept >= known]]
+        return roots[kept], fresh[fresh.nullity == 0]
+
+    def on_faces(owners: np.ndarray, total: float) -> tuple[np.ndarray, np.ndarray]:
+        repeats = np.where(faces.any(1), max(int(total / len(faces)), 2), 1)
+        present = np.tile(np.repeat(faces, repeats, axis=0), (len(owners), 1))
+        return np.repeat(owners, repeats.sum()), seeds.scattered(field, len(present), rng) * present
+
+    roots = Roots(everyone[:0], np.empty((0, states)), np.empty((0, states)), everyone[:0])
+    roots, _ = attempt(roots, *on_faces(everyone, effort))
+    roots, _ = attempt(roots, *_guided(field, params, effort, rng))
+    field = _rescaled(field, roots)
+    active, fresh = everyone, roots[roots.nullity == 0]
+    for _ in range(_MAX_ROUNDS):
+        parents = np.repeat(np.intersect1d(active, roots.owner), int(effort / 2))
+        tries = [on_faces(active, effort / 2), (parents, seeds.bred(field, roots, parents, rng))]
+        roots, news = attempt(roots, *(np.concatenate(part) for part in zip(*tries, strict=True)))
+        fresh, changed = fresh + news, [news.owner]
+        budget = 8 * MAX_FACES
+        while len(fresh) and budget > 0:
+            tries = [(neighbours[fresh.owner].ravel(), np.repeat(fresh.y, neighbours.shape[1], axis=0))]
+            if not all_faces:
+                tries.append(_invaded(field, params, fresh, rng))
+                budget -= len(tries[-1][0]) + len(tries[0][0])
+            roots, fresh = attempt(roots, *(np.concatenate(part) for part in zip(*tries, strict=True)))
+            changed.append(fresh.owner)
+            if len(roots) > MAX_FACES * points:
+                break
+        active = np.unique(np.concatenate(changed))
+        if not len(active) or budget <= 0 or len(roots) > MAX_FACES * points:
+            break
+    caveats = []
+    if not all_faces:
+        caveats.append(
+            f"The model has more than {MAX_FACES} invariant faces, so only some were searched: the smallest, "
+            "the interior, those that trajectories approach, and those that an invasion leads to."
+        )
+    elif len(active):
+        caveats.append("The search was still finding new equilibria when it stopped, so there may be more.")
+    return Found(field, roots, caveats)
+
+
+def distinct(field: Field, roots: Roots) -> np.ndarray:
+    """The rows that are no copy of an earlier one."""
+    group = face_groups(field, roots)
+    remoteness = np.where(roots.nullity > 0, 1 + distance_from_start(field, roots.y), 0.0)
+    # Of the members of families, the one nearest the start and then any, so that no family is crowded out.
+    least = np.full(len(roots), np.inf)
+    np.minimum.at(least, group[roots.nullity > 0], remoteness[roots.nullity > 0])
+    rows = np.lexsort((remoteness > least[group], roots.nullity > 0, group))
+    blur = 10 * roots.error + 1e-9 * np.abs(roots.y)
+    kept, members = [rows[:0]], np.zeros(len(roots), int)
+    while len(rows):
+        is_first = np.r_[True, group[rows[1:]] != group[rows[:-1]]]
+        firsts = rows[is_first]
+        leader = firsts[np.cumsum(is_first) - 1]
+        same = (np.abs(field.difference(roots.y[rows], roots.y[leader])) <= blur[rows] + blur[leader]).all(1)
+        kept.append(firsts)
+        members[group[firsts]] += roots.nullity[firsts] > 0
+        rows = rows[~same & (members[group[rows]] < _FAMILY_MEMBERS)]
+    return np.sort(np.concatenate(kept))
+
+
+def face_groups(field: Field, roots: Roots) -> np.ndarray:
+    """A number for each pair of owner and face."""
+    face = absent(field, roots.y) @ (1 << np.arange(roots.y.shape[1]))
+    return np.unique((roots.owner << roots.y.shape[1]) + face, return_inverse=True)[1]
+
+
+def distance_from_start(field: Field, y: np.ndarray) -> np.ndarray:
+    gap = field.difference(y, field.start) / field.scale
+    ratio = np.log(np.where(field.populations & (y > 0), y / field.scale, 1.0))
+    return np.linalg.norm(np.where(field.populations, ratio, gap), axis=1)
+
+
+def _guided(
+    field: Field, params: np.ndarray, effort: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Seeds that find their own face: the start, the origin, and where flows and free searches end."""
+    everyone = np.arange(len(params))
+    starts = np.tile(field.start, (len(params), 1))
+    owner = np.repeat(everyone, int(effort / 64))
+    flowing = np.concatenate([starts, seeds.scattered(field, len(owner), rng)])
+    owner = np.concatenate([everyone, owner])
+    tries = [
+        (everyone, starts),
+        (everyone, 0 * starts),
+        (owner, seeds.relaxed(field, flowing, params[owner])),
+    ]
+    if field.populations.any():
+        owner = np.repeat(everyone, int(effort / 8))
+        tries.append(
+            (owner, seeds.on_any_face(field, seeds.scattered(field, len(owner), rng), params[owner]))
+        )
+    owners, y = zip(*tries, strict=True)
+    return np.concatenate(owners), np.concatenate(y)
+
+
+def _invaded(
+    field: Field, params: np.ndarray, roots: Roots, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Seeds on the faces one species larger than those of the roots nearest to being stable."""
+    growth = np.einsum("kii->ki", field(roots.y, params[roots.owner])[1])
+    roots = roots[np.argsort((absent(field, roots.y) & (growth > 0)).sum(1), kind="stable")[:32]]
+    rows, faces = with_one_more(~absent(field, roots.y))
+    owner, y = roots.owner[rows], roots.y[rows]
+    arriving = closed(field, faces, params[owner]) & absent(field, y)
+    return owner, np.where(arriving, field.scale * rng.uniform(0.05, 1, y.shape), y)
+
+
+def _rescaled(field: Field, roots: Roots) -> Field:
+    """Where the roots are of quite another size than the start, their size replaces it."""
+    scale = field.scale.copy()
+    for state in np.flatnonzero(~field.angles):
+        values = np.abs(roots.y[:, state])
+        values = values[(roots.nullity == 0) & (values > 100 * roots.error[:, state])]
+        if len(values) and not values.min() / 10 < scale[state] < values.max() * 10:
+            scale[state] = values.min() if scale[state] < values.min() else values.max()
+    return dataclasses.replace(field, scale=scale)
+
+
+def _neighbours(params: np.ndarray) -> np.ndarray:
+    """For each point, the few that are nearest to it."""
+    varied = params[:, np.ptp(params, axis=0) > 0]
+    if not varied.size:
+        return np.empty((len(params), 0), int)
+    ranks = rankdata(varied, method="dense", axis=0)
+    count = min(len(params) - 1, 2 if varied.shape[1] == 1 else 4)
+    return KDTree(ranks).query(ranks, count + 1)[1][:, 1:]

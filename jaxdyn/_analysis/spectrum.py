@@ -1,0 +1,103 @@
+"""Eigenvalues at equilibria, and whether their signs, or the Jacobian itself, can be relied on."""
+
+import dataclasses
+
+import numpy as np
+
+from .field import Field
+from .newton import absent
+
+
+@dataclasses.dataclass
+class Spectra:
+    jacobians: np.ndarray
+    eigenvalues: np.ndarray  # largest real part first; NaN where there is no Jacobian
+    tolerance: np.ndarray  # a real part no larger than this counts as zero
+    singular: np.ndarray
+
+    @property
+    def signs(self) -> np.ndarray:
+        real = np.nan_to_num(self.eigenvalues.real)
+        return np.sign(real) * (np.abs(real) > self.tolerance)
+
+    @property
+    def stability(self) -> np.ndarray:
+        leading = self.signs.max(1)
+        return np.select(
+            [self.singular, leading > 0, leading < 0], ["singular", "unstable", "stable"], "neutral"
+        )
+
+
+def spectra(field: Field, y: np.ndarray, p: np.ndarray, error: np.ndarray | float = 0.0) -> Spectra:
+    jacobians, shaken = with_doubt(field, y, p, error)
+    singular = lacks_jacobian(field, y, p, jacobians)
+    values, tolerance = eigenvalues(jacobians, shaken)
+    values[singular] = np.nan
+    return Spectra(jacobians, values, tolerance, singular)
+
+
+def with_doubt(
+    field: Field, y: np.ndarray, p: np.ndarray, error: np.ndarray | float = 0.0
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The Jacobians, and others that rounding and the root's error could as well have given.
+
+    A tolerance made from these suits each eigenvalue, whatever the units and however stiff the model.
+    """
+    rng = np.random.default_rng(0)
+    states, shaken = y.shape[1], []
+    for _ in range(3):
+        moved = y + rng.uniform(-1, 1, states) * (error + 1e-13 * np.abs(y))
+        jacobians = field(moved, p * (1 + 1e-13 * rng.uniform(-1, 1, p.shape[1])))[1]
+        shaken.append(jacobians * (1 + 1e-13 * rng.uniform(-1, 1, (states, states))))
+    return field(y, p)[1], shaken
+
+
+def eigenvalues(jacobians: np.ndarray, shaken: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues, largest real part first, and the tolerance of each real part."""
+    values = sorted_eigenvalues(jacobians)
+    moves = np.max([np.abs(sorted_eigenvalues(other).real - values.real) for other in shaken], axis=0)
+    rounding = 1e-15 * np.abs(values).max(1, keepdims=True) + 1e-13 * np.abs(values)
+    return values, 10 * moves + rounding
+
+
+def sorted_eigenvalues(matrices: np.ndarray) -> np.ndarray:
+    values = np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0)).astype(complex)
+    return np.sort(values, axis=-1)[..., ::-1]
+
+
+def lacks_jacobian(field: Field, y: np.ndarray, p: np.ndarray, jacobians: np.ndarray) -> np.ndarray:
+    """Whether the derivative is infinite or jumps, at the point or all along an edge that ends there.
+
+    Autodiff gives some value even at a kink or a guarded 0/0, so the test is to approach the point.
+    """
+    singular = ~np.isfinite(jacobians).all((1, 2)) | _jumps(field, y, p, jacobians)
+    zero = absent(field, y)
+    rows, state = np.nonzero(zero & (zero.sum(1) > 2)[:, None])
+    block = max(2**22 // y.shape[1] ** 2, 1)
+    for first in range(0, len(rows), block):
+        row, arriving = rows[first : first + block], state[first : first + block]
+        on_edge = y[row]
+        on_edge[np.arange(len(row)), arriving] = 1e-2 * field.scale[arriving]
+        singular[row[_jumps(field, on_edge, p[row], field(on_edge, p[row])[1], both_ways=False)]] = True
+    return singular
+
+
+def _jumps(
+    field: Field, y: np.ndarray, p: np.ndarray, jacobians: np.ndarray, both_ways: bool = True
+) -> np.ndarray:
+    direction = 1 + 0.5 * np.sin(np.arange(1.0, y.shape[1] + 1) ** 2)
+    size = np.where(field.angles, 1.0, np.abs(y) + field.scale)
+    jumps = np.zeros(len(y), bool)
+    for sign in (1, -1) if both_ways else (1,):
+        step = direction * np.where(
+            y == 0, field.scale * np.where(field.populations, 1, sign), sign * np.abs(y)
+        )
+        far, near = (
+            np.abs(field(y + step * np.where(y == 0, h**3, h), p)[1] - jacobians) * size[:, None, :]
+            for h in (1e-7, 1e-11)
+        )
+        # Where a row of the Jacobian is zero, only its values a little way off tell rounding from a jump.
+        around = np.nan_to_num(np.abs(field(y + 1e-3 * step, p)[1]), posinf=0)
+        row = ((np.abs(jacobians) + around) * size[:, None, :]).max(2, keepdims=True)
+        jumps |= ((near > 0.3 * far) & (near > 1e-7 * row) | ~np.isfinite(near)).any((1, 2))
+    return jumps

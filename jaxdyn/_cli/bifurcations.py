@@ -1,0 +1,132 @@
+"""Find the Hopf, fold, transcritical and pitchfork points along one parameter, or their curves in two.
+
+examples:
+  jaxdyn bifurcations rosenzweig_macarthur --vary K=0.5:8
+  jaxdyn bifurcations rosenzweig_macarthur --vary K=0.5:8 --plot diagram.png --sweep 300
+  jaxdyn bifurcations farhan2023 --vary g1,g2=0.1:1 --out points.csv --branches branches.csv
+  jaxdyn bifurcations rosenzweig_macarthur --vary K=0.5:8 --vary d=0.1:0.8 --plot curves.png --atlas DIR
+"""
+
+import argparse
+from typing import Any
+
+from .._errors import JaxdynError, unknown_name
+from .._model.model import Model
+from . import _arguments, _tables
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _arguments.add_model(parser)
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="NAME=LOW:HIGH",
+        help="a parameter's range; give two for curves. Tie names as NAME,NAME=LOW:HIGH",
+    )
+    parser.add_argument("--out", metavar="TABLE", help="write the points or curves, as .csv or .parquet")
+    parser.add_argument("--branches", metavar="TABLE", help="write the branches of equilibria too")
+    parser.add_argument("--plot", metavar="FILE", help="draw the diagram or the curves: .png, .pdf or .svg")
+    parser.add_argument("--state", help="the state that the diagram shows (default: the first)")
+    beneath = parser.add_mutually_exclusive_group()
+    beneath.add_argument("--atlas", metavar="DIR", help="draw over this atlas, whose values are then used")
+    beneath.add_argument("--sweep", metavar="N", help="draw over a new sweep, with N points along each range")
+
+
+def run(args: argparse.Namespace) -> None:
+    ranges = _ranges(args)
+    in_plane = len(args.vary) == 2
+    if in_plane and (args.branches or args.state):
+        raise JaxdynError("--branches and --state go with one --vary, not two.")
+    if not args.plot and (args.atlas or args.sweep or args.state):
+        raise JaxdynError("--atlas, --sweep and --state shape the figure; add --plot FILE.")
+    out, branches_out = (text and _tables.table_path(text) for text in (args.out, args.branches))
+    model = _arguments.model_from(args)
+    if args.state and args.state not in model.states:
+        raise unknown_name(args.state, model.states, f"a state of {model.name}")
+
+    from .._analysis.bifurcations import bifurcation_curves, bifurcations, branches
+
+    if args.plot:
+        from .._plot import style
+        from .._plot.bifurcations import plot_bifurcation_curves, plot_bifurcations
+
+        style.figure_path(args.plot)
+        model, atlas = _beneath(args, model, ranges)
+    table = (bifurcation_curves if in_plane else bifurcations)(model, **ranges)
+    if table.empty:
+        print("No bifurcation of an equilibrium was found.")
+    elif in_plane:
+        ends = {
+            f"{end} {name}": (name, how)
+            for name in ranges
+            for end, how in (("least", "min"), ("greatest", "max"))
+        }
+        first = {name: (name, "first") for name in ["kind", *["survivors"] * model.nonnegative]}
+        _tables.show(table.groupby("curve").agg(**first, **ends).reset_index())
+    else:
+        _tables.show(table.drop(columns="branch"))
+    if out:
+        _tables.save(table, out)
+    if branches_out:
+        _tables.save(branches(model, **ranges), branches_out)
+    if args.plot:
+        ax = style.new_figure(on_screen=False).add_subplot()
+        at = None if atlas is None else _others(atlas, model, ranges)
+        if in_plane:
+            plot_bifurcation_curves(table, ax, atlas=atlas, at=at)
+        else:
+            plot_bifurcations(branches(model, **ranges), table, ax, state=args.state, atlas=atlas, at=at)
+        style.save(ax.figure, args.plot)
+
+
+def _ranges(args: argparse.Namespace) -> dict[str, Any]:
+    if len(args.vary) not in (1, 2):
+        raise JaxdynError("Give one range, or two for curves, as in --vary K=0.5:8.")
+    ranges: dict[str, Any] = {}
+    for text in args.vary:
+        tied, ends = _arguments.parse_range(text.removesuffix(":log"))
+        names = [name.strip() for name in tied.split(",")]
+        for name in names:
+            if name in ranges:
+                raise JaxdynError(f"{name!r} is varied twice; give it once.")
+            ranges[name] = (*ends, *["log"] * text.endswith(":log")) if name == names[0] else names[0]
+    return ranges
+
+
+def _beneath(args: argparse.Namespace, model: Model, ranges: dict[str, Any]) -> tuple[Model, Any]:
+    """The atlas to draw over, if any, and the model with that atlas's values."""
+    if args.sweep:
+        import numpy as np
+
+        from .._analysis.chart import ranges_of
+        from .._points.grid import grid
+        from .._sweep.sweep import sweep
+
+        positions = np.linspace(0, 1, _arguments.parse_count(args.sweep, "--sweep"))
+        axes = {
+            each.names[0]: each.value(positions)
+            for each in ranges_of(model, ranges, len(args.vary), "K=0.5:8")
+        }
+        return model, sweep(model, grid(**ranges | axes))
+    if not args.atlas:
+        return model, None
+    from .._atlas.atlas import open_atlas
+    from .._atlas.provenance import model_of
+
+    atlas = open_atlas(args.atlas)
+    for name in ranges:
+        if name not in atlas._record.varied:
+            raise unknown_name(name, atlas._record.varied, f"varied in the atlas {args.atlas}")
+    recorded = model_of(atlas, model)
+    others = _others(atlas, model, ranges)
+    if others:  # the slice that is drawn, so that the curves belong to it
+        row = atlas.nearest(**others)
+        names = [name for axis in atlas._record.axes if axis.name in others for name in axis.names]
+        recorded = recorded.with_values(**{name: row[name] for name in names})
+    return recorded, atlas
+
+
+def _others(atlas: Any, model: Model, ranges: dict[str, Any]) -> dict[str, float]:
+    names = [axis.name for axis in atlas._record.axes if not set(axis.names) & set(ranges)]
+    return {name: model.params[name] for name in names if name in model.params}
