@@ -24,7 +24,7 @@ def points(system):
 
 def run(system):
     """Each case with its row of the atlas and the list of that row's faults."""
-    rows = jaxdyn.sweep(system.model, points(system)).to_pandas().to_dict("records")
+    rows = jaxdyn.sweep(system.model, points(system), progress=False).to_pandas().to_dict("records")
     return [
         (case, row, faults(system.model, case, row)) for case, row in zip(system.cases, rows, strict=True)
     ]

@@ -44,10 +44,15 @@ class Flow:
         self.rate, self.jacobian = _for_scipy(field), _for_scipy(jax.jacfwd(field, 1))
         self.variational, self.stretching = _for_scipy(variational), _for_scipy(stretching)
 
+    def solve(self, rate, start, duration, rtol=1e-12, atol=None, **options):
+        method, atol = "LSODA" if self.stiff else "DOP853", self.atol if atol is None else atol
+        options |= {"rtol": rtol, "atol": atol, "first_step": 1e-12 * duration}
+        solution = integrate.solve_ivp(rate, (0, duration), start, method, **options)
+        assert solution.success, solution.message
+        return solution
+
     def sample(self, rate, start, times, rtol=1e-12, atol=None):
-        atol = self.atol if atol is None else atol
-        first = 1e-9 * (times[1] - times[0]) if self.atol < 1e-20 else 0
-        return integrate.odeint(rate, start, times, rtol=rtol, atol=atol, h0=first, mxstep=10**8, tfirst=True)
+        return self.solve(rate, start, times[-1], rtol, atol, t_eval=times).y.T
 
     def gap(self, y, other):
         return np.where(self.angles, (y - other + np.pi) % (2 * np.pi) - np.pi, y - other)
@@ -64,8 +69,8 @@ def answer(model, horizon, stiff=False):
         flow = Flow(model, stiff)
         if flow.forcing:
             horizon = 16 * flow.forcing * np.ceil(horizon / flow.forcing / 16)
-        path = flow.sample(flow.rate, flow.start, np.linspace(0, horizon, 4001))
-        late = path[-400:]
+        path = flow.sample(flow.rate, flow.start, np.linspace(0, horizon, 1001))
+        late = path[-100:]
         dead = model.nonnegative & (late.max(axis=0) <= 1e-13 * path.max(axis=0))
         end = np.where(dead, 0, path[-1])
         ranges = np.where(dead, 0, np.ptp(late, axis=0))
@@ -102,20 +107,15 @@ def _period(flow, end, scale, longest):
             return flow.gap(y, end) @ normal if t > 0 else 1.0
 
         section.direction = 1
-        solution = _solve(flow, end, longest, events=section)
+        solution = flow.solve(flow.rate, end, longest, events=section)
         times, returns = solution.t_events[0], solution.y_events[0]
     closed = [t for t, y in zip(times, returns, strict=True) if np.abs(flow.gap(y, end) / scale).max() < 1e-7]
     return closed[0] if closed else None
 
 
-def _solve(flow, start, duration, **options):
-    method = "LSODA" if flow.stiff else "DOP853"
-    return integrate.solve_ivp(flow.rate, (0, duration), start, method, rtol=1e-12, atol=flow.atol, **options)
-
-
 def _cycle(flow, end, period):
     size = len(end)
-    solution = _solve(flow, end, period, dense_output=True)
+    solution = flow.solve(flow.rate, end, period, dense_output=True)
     times = np.interp(np.arange(0, len(solution.t) - 0.99, 1 / 64), np.arange(len(solution.t)), solution.t)
     orbit = solution.sol(times)
     mean = integrate.simpson(orbit, x=times) / period
@@ -145,7 +145,7 @@ def _aperiodic(flow, end, horizon, blocks=20):
     size, duration = len(end), 4 * horizon
     atol = np.r_[np.full(size, flow.atol), np.full(size + 1, 1e-8)]
     start = np.r_[end, np.cos(1 + np.arange(size)), 0]
-    logs = flow.sample(flow.stretching, start, np.linspace(0, duration, blocks + 1), 1e-9, atol)[:, -1]
+    logs = flow.sample(flow.stretching, start, np.linspace(0, duration, blocks + 1), 1e-8, atol)[:, -1]
     rates = np.diff(logs) / (duration / blocks)
     exponent, error = rates.mean(), rates.std(ddof=1) / np.sqrt(blocks)
     if logs[-1] > 30 and exponent > 4 * error:

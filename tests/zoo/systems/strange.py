@@ -18,7 +18,7 @@ ROSSLER = System(
     [
         quoted("one loop", {"c": 2.5}, CYCLE, period=5.7489912),
         computed("one loop, about to double", {"c": 2.82}, CYCLE, 12000),
-        computed("two loops, just doubled", {"c": 2.85}, CYCLE, 6000),
+        computed("two loops, just doubled", {"c": 2.85}, CYCLE, 4000),
         quoted("two loops", {"c": 3.5}, CYCLE, period=11.5452183),
         computed("four loops", {"c": 4}, CYCLE, 2000),
         computed("eight loops", {"c": 4.15}, CYCLE, 3000),
