@@ -75,8 +75,9 @@ def _image(record: Record, rows: Rows, fates: np.ndarray) -> np.ndarray:
     axes = [i for i, axis in enumerate(record.axes) if not set(axis.names) & set(record.params)]
     if not axes:
         return fates[:1]
-    absent = np.iinfo(np.int32).min
-    image = np.full([record.shape[i] for i in axes], absent, np.int32)
+    absent = -128
+    narrow = np.min_scalar_type(min(absent, -1 - int(fates.max())))
+    image = np.full([record.shape[i] for i in axes], absent, narrow)
     done = 0
     for records in rows.windows():
         cells = np.unravel_index(records["point"], record.shape)

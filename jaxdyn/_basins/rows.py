@@ -49,7 +49,12 @@ class Rows:
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """One value for each row, from a function of a window's records."""
-        return np.concatenate([np.array(function(window)) for window in self.windows()])
+        values, done = None, 0
+        for window in self.windows():
+            found = function(window)
+            values = np.empty(len(self), found.dtype) if values is None else values
+            values[done : (done := done + len(found))] = found
+        return np.empty(0) if values is None else values
 
     def first(self) -> np.ndarray:
         return self.read(self.indices[:1])[0]
@@ -63,7 +68,11 @@ class Rows:
 
     def split(self, labels: np.ndarray) -> list["Rows"]:
         """The rows with each label, in the order of their first rows."""
-        present = np.flatnonzero(np.bincount(labels))
+        present = np.unique(
+            np.concatenate([np.unique(labels[i : i + WINDOW]) for i in range(0, len(labels), WINDOW)])
+        )
+        if len(present) == 1:
+            return [self]
         if len(present) <= 16:
             parts = [self[labels == label] for label in present]
         else:
