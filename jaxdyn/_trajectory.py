@@ -22,6 +22,7 @@ _LEAST_ROWS = 1001
 _ROUNDING = 1e-13  # of a state's size: an error that is never worth resolving
 _SMALLEST = 1e-290  # a rarer population has the per-capita rates of this one
 _STEPS_WORTH_COMPILING = 100_000
+_MOST_CRAWLING_LEGS = 250
 
 
 def trajectory(
@@ -120,6 +121,7 @@ class _Run:
         self.times, self.states = [stops[:1]], [y[None]]
         self.populations = np.array(equations.nonnegative)
         self.stiff = self.plain = False
+        self.crawling = 0  # legs in a row at a hopeless pace
         self.size, self.step = self._first_scales()
         self.closed = self._closed_faces()
         self.logs = np.where(y > 0, np.log(y), -np.inf)  # goes on where y has underflowed
@@ -162,11 +164,14 @@ class _Run:
         self, t: np.ndarray, y: np.ndarray, steps: np.ndarray, logged: np.ndarray, budget: int
     ) -> str:
         if len(t) < _LEG_STEPS // 16 or np.median(steps) < 16 * np.spacing(abs(self.t)):
-            if self.plain or not self.populations.any():
+            if not self._allow_for_jump() and (self.plain or not self.populations.any()):
                 return "the state grows without bound, or the field is not finite or not smooth there"
             self.plain = True
             return ""
         steps_left = (self.stops[-1] - self.t) / steps.mean()
+        self.crawling = self.crawling + 1 if steps_left > 1000 * budget else 0
+        if self.crawling > _MOST_CRAWLING_LEGS:
+            return "the steps are far too short, as when the state slides along a jump in the field"
         if steps_left > min(_STEPS_WORTH_COMPILING, budget) or self.stiff or self.plain:
             rows = np.linspace(0, len(t) - 1, 9).astype(int)
             # An explicit step that is as long as the fastest time scale is held back by stability alone.
@@ -175,6 +180,19 @@ class _Run:
             tiny = (self.populations & (self.y > 0) & (self.y < 1e-6 * self.size)).any()
             self.plain = bool(tiny and (self.plain or (reach < 1e-3 and steps_left > budget)))
         return ""
+
+    def _allow_for_jump(self) -> bool:
+        """Whether a jump in the field is about to move a state from near zero, which then gets a size.
+
+        No step is shorter than the rounding of the time, so such a state's error cannot be arbitrarily small.
+        """
+        instant = 1000 * np.spacing(abs(self.t))
+        before = self._linearise(self.t, self.y)[0]
+        after = self._linearise(self.t + instant, self.y + instant * before)[0]
+        needed = np.nan_to_num(np.abs(after - before), posinf=0) * instant / _ROUNDING
+        grows = (np.abs(self.y) <= 1e-3 * self.size) & (needed > 2 * self.size)
+        self.size = np.where(grows, needed, self.size)
+        return bool(grows.any())
 
     def _linearise(self, t: float, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         rate, jacobian = _linearisation(self.equations)(np.float64(t), y, self.p)
@@ -220,6 +238,7 @@ def _leg(equations: Equations, solver: Any) -> Any:
     def field(t: Any, u: Any, args: Any) -> jax.Array:
         p, logged = args
         y = jnp.where(logged, jnp.maximum(jnp.exp(jnp.where(logged, u, 0)), _SMALLEST), u)
+        y = jnp.where(np.array(equations.nonnegative) & (y < 0), 0, y)
         return equations.rate(t, y, p) / jnp.where(logged, y, 1)
 
     def leg(t: Any, step: Any, u: Any, p: Any, logged: Any, rtol: Any, atol: Any, stops: Any) -> Any:

@@ -80,6 +80,17 @@ def test_a_solution_that_cannot_go_on_ends_with_a_warning(values, cause):
     assert np.isfinite(path.x).all()
 
 
+def test_a_pulse_moves_a_state_from_zero():
+    path = trajectory(Model(lambda t, y, p: jnp.where((t > 3) & (t < 3.1), 1, 0) - y, {"x": 0}), 5)
+    assert path.x.iloc[-1] == pytest.approx(np.exp(-1.9) - np.exp(-2), rel=1e-7)
+
+
+def test_a_population_that_reaches_zero_stays_there():
+    path = trajectory(power.with_values(a=-1, n=0.5), 5)
+    assert path.t.iloc[-1] == 5
+    np.testing.assert_allclose(path.x, np.maximum(1 - path.t / 2, 0) ** 2, atol=1e-8)
+
+
 def test_the_step_budget_ends_a_solution_with_a_warning():
     with pytest.warns(RuntimeWarning, match="max_steps"):
         assert trajectory(spring, 1e6, max_steps=3000).t.iloc[-1] < 1e6
