@@ -1,0 +1,32 @@
+"""jaxdyn: the public `sweep` with its defaults, on a user's own function, writing Parquet."""
+
+import itertools
+import pathlib
+import tempfile
+
+import jax.numpy as jnp
+
+import jaxdyn
+
+
+def prepare(workload, cores):
+    first, second = workload.axes
+
+    def field(t, y, p):
+        return jnp.stack(workload.field(y, p[first], p[second]))
+
+    model = jaxdyn.Model(field, workload.states, dict.fromkeys(workload.axes, 1.0), nonnegative=True)
+    scratch, runs = tempfile.TemporaryDirectory(), itertools.count()
+
+    def run(rows, columns):
+        points = jaxdyn.grid(**{first: rows, second: columns})
+        atlas = jaxdyn.sweep(model, points, pathlib.Path(scratch.name, str(next(runs))), progress=False)
+
+        def verdicts():
+            table = atlas.to_pandas(["outcome", "survivors"])
+            decided = table["outcome"] + " " + table["survivors"].fillna("")
+            return decided.where(table["outcome"] != "undecided", "undecided").to_numpy()
+
+        return verdicts
+
+    return run
