@@ -65,11 +65,16 @@ def test_web_agrees_with_scipy():
     states = np.array(list(models.farhan2023.states))
     start = np.log(list(models.farhan2023.states.values()))
     for _, row in rows.iterrows():
-        times = [0, 9e5, 1e6]
-        logs = odeint(web_in_logs, start, times, (row.mu1, row.mu2), rtol=1e-10, atol=1e-10, mxstep=10**6)
-        np.testing.assert_allclose(
-            np.exp(logs[1]), np.exp(logs[2]), atol=1e-7, err_msg="SciPy has not settled"
-        )
+        logs = start
+        for span in 1000 * 2 ** np.arange(20):
+            logs = odeint(
+                web_in_logs, logs, [0, span], (row.mu1, row.mu2), rtol=1e-11, atol=1e-11, mxstep=10**6
+            )[-1]
+            growth = np.array(web_in_logs(logs, 0, row.mu1, row.mu2))
+            if ((np.abs(growth) < 1e-9) | ((logs < -25) & (growth < 0))).all():
+                break
+        else:
+            pytest.fail(f"SciPy has not settled at {row}")
         assert row.outcome == "stable_equilibrium", row
-        assert row.survivors == "+".join(states[logs[2] > -20]), row
-        np.testing.assert_allclose(row["final_" + states].astype(float), np.exp(logs[2]), rtol=0, atol=1e-6)
+        assert row.survivors == "+".join(states[logs > -25]), row
+        np.testing.assert_allclose(row["final_" + states].astype(float), np.exp(logs), rtol=0, atol=1e-6)

@@ -82,7 +82,7 @@ SEASONAL_SEIR = System(
         forcing_period=1,
     ),
     [
-        computed("annual", {}, CYCLE, 200, period=1),
+        computed("annual", {}, CYCLE, 600, period=1),
         computed("biennial", {"season": 0.2}, CYCLE, 200, period=2),
         computed("chaos", {"season": 0.28}, CHAOS, 200),
         exact(
