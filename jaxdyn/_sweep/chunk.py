@@ -29,8 +29,18 @@ class Chunk:
         fields = {}
         for field in dataclasses.fields(Verdicts):
             pieces = [getattr(self.verdicts[k], field.name)[..., span] for k, span in enumerate(spans)]
-            fields[field.name] = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, -1).take(order, -1)
+            fields[field.name] = pieces[0] if len(pieces) == 1 else _interleaved(pieces, order)
         return Verdicts(**fields)
+
+
+def _interleaved(pieces: list[np.ndarray], order: np.ndarray) -> np.ndarray:
+    """Joins and reorders along the last axis, a row at a time so that the work stays in the cache."""
+    merged = np.empty((*pieces[0].shape[:-1], len(order)), pieces[0].dtype)
+    joined = np.empty(len(order), merged.dtype)
+    for row in np.ndindex(merged.shape[:-1]):
+        np.concatenate([piece[row] for piece in pieces], out=joined)
+        joined.take(order, out=merged[row], mode="clip")  # the default mode copies once more
+    return merged
 
 
 def _deal(start: int, stop: int, shares: int) -> list[np.ndarray]:
