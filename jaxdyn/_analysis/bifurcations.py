@@ -115,7 +115,11 @@ def _diagram(model: Model, along: Mapping[str, Any]) -> tuple[tuple[Range, ...],
 
 def _places(model: Model, chart: Chart, path: np.ndarray) -> dict[str, Any]:
     y = chart.tidy_state(path)
-    columns = {name: r.value(path[:, k]) for k, r in enumerate(chart.ranges, chart.count) for name in r.names}
+    columns: dict[str, Any] = {}
+    for k, each in enumerate(chart.ranges, chart.count):
+        values = each.value(path[:, k])
+        rounding = np.abs(values) < 1e-14 * each.slope(path[:, k])
+        columns |= dict.fromkeys(each.names, np.where(rounding, 0.0, values))
     columns |= dict(zip(model.states, y.T, strict=True))
     if model.nonnegative:
         columns["survivors"] = survivors(list(model.states), chart.field, y)

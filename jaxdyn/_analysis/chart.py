@@ -36,7 +36,7 @@ class Range:
             return np.log(value / self.low) / np.log(self.high / self.low)
         return (value - self.low) / (self.high - self.low)
 
-    def slope(self, position: float) -> float:
+    def slope(self, position: Any) -> Any:
         return self.value(position) * np.log(self.high / self.low) if self.log else self.high - self.low
 
 

@@ -5,11 +5,12 @@ are seen, and a neutral saddle is not.
 """
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from .chart import Chart
-from .curve import FINE_STEP, between
+from .curve import FINE_STEP, between, tangent_of
 from .linear_tests import blocks
 from .spectrum import eigenvalues, lacks_jacobian, sorted_eigenvalues, with_doubt
 
@@ -58,7 +59,7 @@ def _real_parts(chart: Chart, path: np.ndarray, parts: list[np.ndarray]) -> np.n
     )
     columns = []
     for block in parts:
-        inside = (slice(None), *np.ix_(block, block))
+        inside: tuple[Any, ...] = (slice(None), *np.ix_(block, block))
         values, tolerance = eigenvalues(jacobians[inside], [other[inside] for other in shaken])
         columns.append(np.stack([values.real, tolerance])[..., : _watched(chart, block)])
     return np.concatenate(columns, axis=-1)
@@ -111,7 +112,8 @@ def _bisect(
         return sorted_eigenvalues(jacobian[np.ix_(block, block)])[: _watched(chart, block)]
 
     outer = spectrum(start), spectrum(end)
-    found, brackets = [], [(start, end, *outer)]
+    found: list[tuple[np.ndarray, complex]] = []
+    brackets = [(start, end, *outer)]
     while brackets and len(found) < 4 * len(block):
         a, b, at_a, at_b = brackets.pop()
         counts = sorted([(at_a.real > floor).sum(), (at_b.real > floor).sum()])
@@ -137,9 +139,10 @@ def _bisect(
 
 
 def _turns(chart: Chart, path: np.ndarray, segment: int, w: np.ndarray) -> bool:
+    """Whether the parameter runs opposite ways on the two sides of `w`."""
     chord = path[segment + 1] - path[segment]
-    step = FINE_STEP * chord / np.linalg.norm(chord)
-    sides = [between(chart.system, w, w + 2 * sign * step, 0.5) for sign in (1, -1)]
-    return (
-        sides[0] is not None and sides[1] is not None and (sides[0][-1] - w[-1]) * (sides[1][-1] - w[-1]) > 0
-    )
+    # Some way off, since one of the segment's own ends may be the turning point itself.
+    sides = [between(chart.system, w, w + sign * chord, 0.05) for sign in (1, -1)]
+    ends = [path[segment + 1 - k] if side is None else side for k, side in enumerate(sides)]
+    first, second = (tangent_of(chart.system(end)[1], chord)[0][-1] for end in ends)
+    return bool(first * second < 0)

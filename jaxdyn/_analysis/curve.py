@@ -84,7 +84,7 @@ def _follow(
     """The points in one direction, and whether they came back to the seed."""
     positions = slice(chart.count, chart.count + len(chart.ranges))
     path, step = [seed], 2e-3
-    orientation = _tangent(system(seed)[1], tangent)[1]
+    orientation = tangent_of(system(seed)[1], tangent)[1]
     while len(path) < _MAX_STEPS and step > 1e-9:
         w = path[-1]
         step = min(step, _MAX_STEP, _MAX_PARAMETER_STEP / (np.abs(tangent[positions]).max() + 1e-300))
@@ -100,7 +100,7 @@ def _follow(
         if found is None or (np.abs(found[0][positions] - 0.5) > 0.5 + 1e-12).any():
             step *= 0.43
             continue
-        ahead, sign = _tangent(found[1], tangent)
+        ahead, sign = tangent_of(found[1], tangent)
         turn = max(np.linalg.norm(ahead - tangent), np.linalg.norm(found[0] - guess) / step)
         # The orientation flips where branches cross, but also on a jump between two that nearly do.
         if not turn < _MAX_TURN or (sign != orientation and step > FINE_STEP):
@@ -128,7 +128,8 @@ def runs_away(chart: Chart, path: Sequence[np.ndarray] | np.ndarray) -> bool:
     return True
 
 
-def _tangent(slopes: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, float]:
+def tangent_of(slopes: np.ndarray, previous: np.ndarray) -> tuple[np.ndarray, float]:
+    """The unit tangent on the side of `previous`, and the curve's orientation."""
     tangent, matrix = _solve(slopes, previous, np.eye(len(previous))[-1])
     return tangent / np.linalg.norm(tangent), np.linalg.slogdet(matrix)[0]
 

@@ -140,12 +140,12 @@ class _WithFreeParameter(Field):
     """The field with the position in a range as one more state, whose rate is zero."""
 
     inner: Field | None = None
-    along: Range | None = None
+    freed: Range | None = None
 
     def __call__(self, y: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        assert self.inner is not None and self.along is not None
-        rates, jacobians = self.inner(y[:, :-1], _rows(p[0], self.along, y[:, -1]))
-        ahead = self.inner(y[:, :-1], _rows(p[0], self.along, y[:, -1] + 1e-7))[0]
+        assert self.inner is not None and self.freed is not None
+        rates, jacobians = self.inner(y[:, :-1], _rows(p[0], self.freed, y[:, -1]))
+        ahead = self.inner(y[:, :-1], _rows(p[0], self.freed, y[:, -1] + 1e-7))[0]
         jacobians = np.concatenate([jacobians, (ahead - rates)[:, :, None] / 1e-7], axis=2)
         return np.pad(rates, ((0, 0), (0, 1))), np.pad(jacobians, ((0, 0), (0, 1), (0, 0)))
 
@@ -163,7 +163,7 @@ def _on_small_loops(field: Field, params: np.ndarray, along: Range) -> tuple[np.
         np.append(field.populations, False),
         np.append(field.angles, False),
         inner=field,
-        along=along,
+        freed=along,
     )
     ends, _, converged = iterate(
         widened, np.column_stack([y, rng.random(count)]), np.tile(params, (count, 1))

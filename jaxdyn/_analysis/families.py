@@ -3,7 +3,7 @@
 import numpy as np
 
 from .field import Field
-from .newton import Roots, absent, solve, system_at_roots
+from .newton import Roots, absent, invert, solve, system_at_roots
 from .search import face_groups
 
 
@@ -62,19 +62,24 @@ def _walks_to(
     """Whether short steps from one equilibrium to the next lead from each root to its target."""
     arrived = np.zeros(len(roots), bool)
     rows, y, best = np.arange(len(roots)), roots.y, np.full(len(roots), np.inf)
-    for _ in range(150):
-        gap = field.difference(target[rows], y) / field.size(y)
-        remaining = np.linalg.norm(np.where(field.populations, np.log1p(gap), np.arcsinh(gap)), axis=1)
+    for _ in range(200):
+        ratio = np.log(np.where(field.populations & (y > 0), target[rows] / y, 1.0))
+        gap = np.where(field.populations, ratio, field.difference(target[rows], y) / field.size(target[rows]))
+        remaining = np.linalg.norm(gap, axis=1)
         arrived[rows] = remaining < 0.02
-        going = ~arrived[rows] & free[rows] & (remaining != best)
+        going = ~arrived[rows] & free[rows] & (remaining < best)
         rows, y, gap, best = rows[going], y[going], gap[going], remaining[going]
         if not len(rows):
             break
-        step = np.where(field.populations, np.log1p(gap), gap)
-        step *= np.minimum(1, 0.2 / np.abs(step).max(1, keepdims=True))
+        # Downhill in distance, along the family.
+        stretch = np.where(field.populations, 1.0, field.size(y) / field.size(target[rows]))
+        matrix = system_at_roots(field, y, params[roots.owner[rows]])[0]
+        step = gap * stretch
+        step -= np.einsum("kij,kj->ki", invert(matrix)[0] @ matrix, step)
+        reach = np.minimum(0.2, np.linalg.norm(gap / stretch, axis=1))
+        step *= (reach / np.linalg.norm(step, axis=1))[:, None]
         trial = np.where(field.populations, y * np.exp(step), y + step * field.size(y))
-        reached, came = solve(field, params, roots.owner[rows], trial)
-        moved = np.abs(field.difference(reached.y, y[came]) / field.size(y[came])).max(1)
-        came, y = came[(moved > 1e-4) & (moved < 0.3)], reached.y[(moved > 1e-4) & (moved < 0.3)]
-        rows, best = rows[came], best[came]
+        reached, came = solve(field, params, roots.owner[rows], np.nan_to_num(trial))
+        near = np.abs(field.difference(reached.y, y[came]) / field.size(y[came])).max(1) < 0.3
+        rows, y, best = rows[came[near]], reached.y[near], best[came[near]]
     return arrived

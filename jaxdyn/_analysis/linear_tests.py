@@ -7,16 +7,11 @@ from .spectrum import Spectra
 
 
 def types(spectra: Spectra) -> np.ndarray:
-    """Node, focus and their kin, named after the eigenvalues nearest the imaginary axis on each side."""
+    """Node, focus and their kin. Any complex pair makes a focus."""
     signs, values = spectra.signs, spectra.eigenvalues
     # A repeated real eigenvalue comes out with an imaginary part of about the root of the rounding error.
     turning = np.abs(values.imag) > spectra.tolerance + 1e-7 * np.abs(values)
-
-    def slowest_turns(side: int) -> np.ndarray:
-        slowest = np.where(signs == side, np.abs(values.real), np.inf).min(1, keepdims=True)
-        return ((signs == side) & turning & (np.abs(values.real) <= slowest * (1 + 1e-9))).any(1)
-
-    spirals = slowest_turns(1) | slowest_turns(-1)
+    spirals = turning.any(1)
     saddle = (signs > 0).any(1) & (signs < 0).any(1)
     cases = {
         "singular": spectra.singular,

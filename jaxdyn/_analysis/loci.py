@@ -64,11 +64,12 @@ def _traced(start: SpecialPoint, chart: Chart, w: np.ndarray) -> Locus:
         equations, seed = unfolded(chart, w)
         unchecked = differentiated(equations)
 
-        def system(unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        def persisting(unknowns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             # A crossing that the second parameter breaks has no curve.
             values, slopes = unchecked(unknowns)
             return values if abs(unknowns[-1]) < 1e-7 else values * np.nan, slopes
 
+        system: System = persisting
     else:
         rate = np.abs(sorted_eigenvalues(chart.linearised(w + 1e-2)[2][block])).max() or 1.0
 

@@ -24,7 +24,7 @@ class Observable:
         def value(y: jax.Array, p: jax.Array) -> jax.Array:
             return jnp.asarray(function(y, dict(zip(model.params, p, strict=True))), float)
 
-        def terms(y: jax.Array, p: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+        def terms(y: Any, p: Any) -> tuple[jax.Array, jax.Array, jax.Array]:
             return *jax.value_and_grad(value)(y, p), field.equations.rate(0.0, y, p)
 
         with jax.enable_x64(True):

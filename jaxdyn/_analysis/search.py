@@ -28,7 +28,9 @@ def search(field: Field, params: np.ndarray, thoroughness: float = 1.0) -> Found
     points, states = len(params), len(field.start)
     faces, all_faces = invariant_faces(field, params)
     # Few points get many seeds each. Many points get fewer, and hand their roots to their neighbours.
-    effort = max(4096 * thoroughness * min(1.0, 6 / states) ** 1.2 / points**0.7, 16)
+    # Over more than two parameters the neighbours are too far off to help much.
+    least = 24 if np.unique(params[:, np.ptp(params, axis=0) > 0], axis=1).shape[1] <= 2 else 128
+    effort = max(4096 * thoroughness * min(1.0, 6 / states) ** 1.2 / points**0.7, least)
     everyone, neighbours = np.arange(points), _neighbours(params)
 
     def attempt(roots: Roots, owner: np.ndarray, y: np.ndarray) -> tuple[Roots, Roots]:
@@ -40,19 +42,23 @@ def search(field: Field, params: np.ndarray, thoroughness: float = 1.0) -> Found
         fresh = roots[kept[kept >= known]]
         return roots[kept], fresh[fresh.nullity == 0]
 
-    def on_faces(owners: np.ndarray, total: float) -> tuple[np.ndarray, np.ndarray]:
-        repeats = np.where(faces.any(1), max(int(total / len(faces)), 2), 1)
+    def on_faces(owners: np.ndarray, total: float, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        repeats = np.where(faces.any(1), np.maximum(total * shares / shares.sum(), 2), 1).astype(int)
         present = np.tile(np.repeat(faces, repeats, axis=0), (len(owners), 1))
         return np.repeat(owners, repeats.sum()), seeds.scattered(field, len(present), rng) * present
 
     roots = Roots(everyone[:0], np.empty((0, states)), np.empty((0, states)), everyone[:0])
-    roots, _ = attempt(roots, *on_faces(everyone, effort))
+    roots, _ = attempt(roots, *on_faces(everyone, effort / 2, np.ones(len(faces))))
     roots, _ = attempt(roots, *_guided(field, params, effort, rng))
     field = _rescaled(field, roots)
     active, fresh = everyone, roots[roots.nullity == 0]
     for _ in range(_MAX_ROUNDS):
         parents = np.repeat(np.intersect1d(active, roots.owner), int(effort / 2))
-        tries = [on_faces(active, effort / 2), (parents, seeds.bred(field, roots, parents, rng))]
+        tries = [
+            on_faces(active, effort, _promise(field, faces, roots)),
+            (parents, seeds.bred(field, roots, parents, rng)),
+            _borrowed(field, roots, active, int(effort / 4), rng),
+        ]
         roots, news = attempt(roots, *(np.concatenate(part) for part in zip(*tries, strict=True)))
         fresh, changed = fresh + news, [news.owner]
         budget = 8 * MAX_FACES
@@ -133,6 +139,26 @@ def _guided(
         )
     owners, y = zip(*tries, strict=True)
     return np.concatenate(owners), np.concatenate(y)
+
+
+def _promise(field: Field, faces: np.ndarray, roots: Roots) -> np.ndarray:
+    """Each face's share of further seeds: most go where some point has several roots."""
+    bits = 1 << np.arange(faces.shape[1])
+    group, codes = face_groups(field, roots), ~absent(field, roots.y) @ bits
+    several = codes[(np.bincount(group)[group] > 1) & (roots.nullity == 0)]
+    return (
+        faces.sum(1) ** 2 * (1 + 3 * np.isin(faces @ bits, codes) + 20 * np.isin(faces @ bits, several)) + 0.1
+    )
+
+
+def _borrowed(
+    field: Field, roots: Roots, owners: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each owner, roots of other points that have several on one face."""
+    group = face_groups(field, roots)
+    lent = roots[(np.bincount(group)[group] > 1) & (roots.nullity == 0)]
+    owner = np.repeat(owners, count if len(np.unique(lent.owner)) > 1 else 0)
+    return owner, lent.y[rng.integers(max(len(lent), 1), size=len(owner))]
 
 
 def _invaded(

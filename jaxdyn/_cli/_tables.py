@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 def show(table: "pd.DataFrame") -> None:
     if "survivors" in table:
         table = table.assign(survivors=table["survivors"].replace("", "none"))
-    table = table.dropna(axis=1, how="all")
-    print(table.to_string(index=False, na_rep="", float_format="{:.10g}".format).replace(" None", "     "))
+    table = table.dropna(axis=1, how="all").fillna({"criticality": ""})
+    print(table.to_string(index=False, na_rep="", float_format="{:.10g}".format))
 
 
 def table_path(text: str) -> Path:

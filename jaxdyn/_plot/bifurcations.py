@@ -67,7 +67,12 @@ def plot_bifurcations(
     if points is not None:
         open_marks = points["criticality"].eq("subcritical")
         for (kind, subcritical), own in points.groupby(["kind", open_marks]):
-            look = {"color": _COLOURS[kind], "mfc": "white" if subcritical else None, "ms": 6, "zorder": 5}
+            look: dict[str, Any] = {
+                "color": _COLOURS[kind],
+                "mfc": "white" if subcritical else None,
+                "ms": 6,
+                "zorder": 5,
+            }
             (marks,) = ax.plot(own[names[0]], own[state], _MARKS[kind], **look)
             entries.append((marks, "subcritical " * subcritical + _in_words(kind)))
     if atlas is None and branches.attrs["log"][0]:

@@ -86,6 +86,6 @@ def plot_lyapunov(
         clip_on=False,
     )
     fixed = point_text({name: value for name, value in centre.items() if name not in shown})
-    style.label(ax, *[*shown, "V"][:2], f"{evidence._model.name}: numerical evidence\n{fixed}")
+    style.label(ax, shown[0], [*shown, "V"][1], f"{evidence._model.name}: numerical evidence\n{fixed}")
     style.legend(ax, [*entries, (mark, "the equilibrium")])
     return ax

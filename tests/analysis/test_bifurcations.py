@@ -92,6 +92,12 @@ def test_hysteresis_however_narrow(b):
     check(cusp.with_values(b=b), [("fold", -fold), ("fold", fold)], atol=1e-13, a=(-1, 1))
 
 
+def test_folds_at_sharp_corners():
+    switch = system(lambda x, b: [b + jnp.tanh(300 * (x - 5)) - (x - 5) / 10], {"x": 1}, {"b": 0})
+    fold = np.sqrt(1 - 1 / 3000) - np.arccosh(3000**0.5) / 3000
+    check(switch, [("fold", -fold), ("fold", fold)], b=(-2, 2))
+
+
 def test_a_pitchfork_and_its_imperfect_neighbour():
     assert check(cusp, [("pitchfork", 0)], b=(-1, 1)).criticality[0] == "supercritical"
     assert branches(cusp, b=(-1, 1)).branch.nunique() == 2
