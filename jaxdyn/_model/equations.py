@@ -14,6 +14,9 @@ from jax.extend import core
 from .._errors import JaxdynError, unknown_name
 from .model import Model
 
+_JUMPS = {"lt", "le", "gt", "ge", "sign", "floor", "ceil", "round", "rem", "argmax", "argmin"}
+_KINKS = {"max", "min", "abs", "clamp", "reduce_max", "reduce_min", "sort"}
+
 
 @dataclasses.dataclass(frozen=True)
 class Equations:
@@ -27,6 +30,8 @@ class Equations:
     params: int
     nonnegative: tuple[bool, ...]
     angles: tuple[bool, ...]
+    jumps: bool  # whether the field may be discontinuous in the state or in time
+    switches: bool  # whether it may have jumps or kinks
     field_jaxpr: core.ClosedJaxpr = dataclasses.field(compare=False, repr=False)
     period_jaxpr: core.ClosedJaxpr | None = dataclasses.field(compare=False, repr=False)
 
@@ -77,12 +82,15 @@ def trace(model: Model, *, any_time_dependence: bool = False) -> Equations:
             "Model(..., forcing_period=2 * np.pi); only periodic dependence on time can be classified."
         )
     populations = model._populations()
+    operations = _operations_on_motion(field_jaxpr.jaxpr)
     return Equations(
         fingerprint=_fingerprint(field_jaxpr, period_jaxpr),
         states=len(model.states),
         params=len(model.params),
         nonnegative=tuple(name in populations for name in model.states),
         angles=tuple(name in model.angles for name in model.states),
+        jumps=bool(operations & _JUMPS),
+        switches=bool(operations & (_JUMPS | _KINKS)),
         field_jaxpr=field_jaxpr,
         period_jaxpr=period_jaxpr,
     )
@@ -161,6 +169,17 @@ def _nested(value: Any) -> Iterator[core.Jaxpr]:
         yield getattr(value, "jaxpr", value)
         for eqn in value.eqns:
             yield from _nested(list(eqn.params.values()))
+
+
+def _operations_on_motion(jaxpr: core.Jaxpr) -> set[str]:
+    """The names of the operations that the time or the state goes through."""
+    moving, names = set(jaxpr.invars[:2]), set()
+    for eqn in jaxpr.eqns:
+        if any(isinstance(atom, core.Var) and atom in moving for atom in eqn.invars):
+            moving.update(eqn.outvars)
+            inner = [nested for body in _nested(list(eqn.params.values())) for nested in body.eqns]
+            names.update(each.primitive.name for each in [eqn, *inner])
+    return names
 
 
 def _uses_first_input(jaxpr: core.Jaxpr) -> bool:

@@ -1,0 +1,203 @@
+"""Chaos and quasiperiodic motion, from the largest Lyapunov exponent over legs that look alike."""
+
+import dataclasses
+
+import numpy as np
+
+from .._integrate.system import LOG_SMALLEST
+from .._integrate.travel import Leg, Survey, survey
+from .._outcomes import Outcome
+from .batch import NO_SPAN, Case, Stretch, Trajectories
+from .legs import arrive, in_phase, kernel_inputs
+from .return_map import ranges
+
+SURVEY_AGE = 6000
+_BLOCKS = 8  # to a leg; the scatter between them gives the exponent's uncertainty
+# Chaos may be a transient, so it must last this long: and to the end where a stable equilibrium is in sight.
+_CHAOS_AGE = 100_000
+_TORUS_AGE = 25_000
+_TORUS_AGREEMENT = 2e-5
+
+
+def can_wander(case: Case, points: Trajectories) -> np.ndarray:
+    """A flow in the plane cannot (Poincaré-Bendixson); a torus of two angles, or of one and the forcing, can."""
+    present, forced = ~points.absent(), points.forcing_period > 0
+    return (present.sum(axis=0) + forced >= 3) | ((present & case.system.angle).sum(axis=0) + forced >= 2)
+
+
+def remember(case: Case, points: Stretch) -> None:
+    """Keeps what a survey of the next leg needs to know of this one."""
+    case.note("last box", 2, case.system.size)[:, :, points.index] = points.low, points.high
+    case.note("mean step")[points.index] = points.duration / points.length
+
+
+@dataclasses.dataclass
+class _Tally:
+    """Sums over the latest run of legs that look alike."""
+
+    growth: np.ndarray
+    time: np.ndarray
+    squares: np.ndarray  # of growth²/time, block by block
+    legs: np.ndarray
+    last_growth: np.ndarray
+    agreements: np.ndarray
+
+
+def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stretch:
+    """Travels one leg with a tangent, and notes the outcome that the point would have if it does not close."""
+    system, index = case.system, points.index
+    old_low, old_high = case.note("last box", 2, system.size)[:, :, index]
+    extent, magnitude, amplitude = ranges(case, points, old_low, old_high)
+    span = np.where(points.absent(), NO_SPAN, np.maximum(extent, 1e-3 * amplitude * magnitude))
+    centre = np.where(system.angle, 0, (old_low + old_high) / 2)
+    tally = _Tally(*case.note("tally", 6)[:, index])
+    # Chaos forgives small errors; a torus, above all in a conservative system, drifts with them.
+    tolerance = np.where(tally.last_growth > 20, 1e-7, np.where(tally.time > 0, 1e-9, 1e-8))
+    blocks = _blocks(case, points, length, age, span, centre, np.maximum(tolerance * amplitude, 1e-13))
+
+    end = blocks[-1]
+    low, high = np.min([b.low for b in blocks], axis=0), np.max([b.high for b in blocks], axis=0)
+    leg = Leg(end.t, end.u, end.h, end.size, sum(b.steps for b in blocks), low, high, low, high)
+    stretch = arrive(case, points, leg, age)
+    # The last steps of a survey are not kept apart; its last block stands in for them.
+    turns = high - stretch.tail_high
+    stretch.update(stretch.sign == points.sign, tail_low=end.low - turns, tail_high=end.high - turns)
+
+    fading = _fading(points, old_low, old_high, low, high)
+    rotating = system.angle & (high - low > 2 * np.pi)
+    at_rest = high - low <= 1e-5 * amplitude * magnitude
+    ignored = fading | at_rest | points.absent()
+    overlap = np.minimum(high, old_high) - np.maximum(low, old_low)
+    alike = (
+        ignored | rotating | (overlap > 0.7 * (np.maximum(high, old_high) - np.minimum(low, old_low)))
+    ).all(axis=0)
+    alike &= ~ignored.all(axis=0)
+
+    times = np.diff([points.t, *(b.t for b in blocks)], axis=0)
+    growths = [b.growth for b in blocks]
+    growth, earlier = sum(growths), tally.last_growth
+    carried = alike & (tally.time > 0)
+    tally = _Tally(
+        growth=carried * tally.growth + growth,
+        time=carried * tally.time + (end.t - points.t),
+        squares=carried * tally.squares + sum(g**2 / t for g, t in zip(growths, times, strict=True)),
+        legs=carried * tally.legs + 1,
+        last_growth=growth,
+        agreements=np.where(
+            _averages_agree(case, index, blocks, centre, span, ignored) & carried, tally.agreements + 1, 0
+        ),
+    )
+    case.note("tally", 6)[:, index] = list(vars(tally).values())
+    totals = case.note("totals", 3, system.size)
+    least, most, integral = totals[:, :, index]
+    totals[:, :, index] = (
+        np.where(carried, np.minimum(least, low), low),
+        np.where(carried, np.maximum(most, high), high),
+        carried * integral + sum(b.integral for b in blocks),
+    )
+    case.note("fading", system.size)[:, index] = fading
+
+    exponent = tally.growth / tally.time
+    variance = (tally.squares / tally.time - exponent**2) / (_BLOCKS * tally.legs - 1)
+    patience = np.where(case.note("stable root")[index] > 0, 0.98, 0.2) * case.settings.max_steps
+    lasted = (stretch.steps >= np.maximum(_CHAOS_AGE, patience)) & (tally.legs >= 2)
+    chaotic = lasted & (tally.growth > 40) & (variance < (0.12 * exponent) ** 2)
+    chaotic &= sum(growths[_BLOCKS // 2 :]) > 0.3 * exponent * sum(times[_BLOCKS // 2 :])
+    # On a torus a tangent grows at most in proportion to the time.
+    toroidal = (age >= _TORUS_AGE) & (tally.agreements >= 2) & (np.abs(growth + earlier) < 8)
+    kinds = np.select([chaotic, toroidal], [Outcome.CHAOS, Outcome.QUASIPERIODIC], 0)
+    case.note("candidate")[index] = kinds
+    case.note("nearly closed")[index] = 0
+    return stretch
+
+
+def conclude(case: Case, points: Trajectories) -> np.ndarray:
+    """Gives their verdicts to the candidates that shooting could not close, and says which they are."""
+    outcome = case.note("candidate")[points.index]
+    closing = case.note("nearly closed")[points.index] > 0
+    decided = (outcome == Outcome.CHAOS) | ((outcome == Outcome.QUASIPERIODIC) & ~closing & in_phase(points))
+    case.note("candidate")[points.index] = 0
+    if decided.any():
+        points, size = points[decided], case.system.size
+        tally = _Tally(*case.note("tally", 6)[:, points.index])
+        low, high, integral = case.note("totals", 3, size)[:, :, points.index]
+        fading = case.note("fading", size)[:, points.index] > 0
+        columns = case.extent(points.sign, low, high, integral / tally.time, high - low > 2 * np.pi)
+        columns["final"] = case.reported(points.u, points.sign)
+        columns = {name: np.where(fading, 0, values) for name, values in columns.items()}
+        case.attractor(
+            points.index,
+            outcome[decided],
+            points.t,
+            points.steps,
+            exponent=tally.growth / tally.time,
+            **columns,
+        )
+    return decided
+
+
+def surveyed(case: Case, points: Trajectories) -> np.ndarray:
+    """Whether the point has kept to one region for several legs."""
+    return _Tally(*case.note("tally", 6)[:, points.index]).legs >= 2
+
+
+def _blocks(
+    case: Case,
+    points: Trajectories,
+    length: int,
+    age: int,
+    span: np.ndarray,
+    centre: np.ndarray,
+    tolerance: np.ndarray,
+) -> list[Survey]:
+    system, index = case.system, points.index
+    tangent = case.note("tangent", system.size)[:, index]
+    fresh = ~(np.abs(tangent).max(axis=0) > 1e-3)
+    tangent = np.where(fresh, np.cos(np.arange(system.size))[:, None], tangent) * ~points.absent()
+    steps = np.ceil(np.minimum(length, case.settings.max_steps - points.steps) / _BLOCKS)
+    # The window must end within the leg, whose duration is known only from the last one's steps.
+    last_tolerance = case.note("survey tolerance")[index]
+    shrink = (tolerance / np.where(last_tolerance > 0, last_tolerance, points.tolerance)) ** 0.2
+    window = np.stack([points.t, 0.85 * _BLOCKS * steps * shrink * case.note("mean step")[index]])
+    typical = np.abs(system.state(np.where(points.sign == 0, np.abs(centre), centre) + span / 2, points.sign))
+    inputs = kernel_inputs(case, points, age) | {"tolerance": tolerance, "steps": steps, "tangent": tangent}
+    inputs |= {"span": span, "centre": centre, "window": window, "typical": np.maximum(typical, NO_SPAN)}
+    blocks = []
+    for _ in range(_BLOCKS):
+        blocks.append(
+            case.integrate(
+                survey, points.stiff, case.settings.solver, 32 if system.size <= 12 else 16, **inputs
+            )
+        )
+        inputs |= {name: getattr(blocks[-1], name) for name in ("t", "u", "h", "size", "tangent")}
+    case.note("tangent", system.size)[:, index] = np.nan_to_num(blocks[-1].tangent)
+    case.note("survey tolerance")[index] = tolerance
+    return blocks
+
+
+def _fading(
+    points: Trajectories, old_low: np.ndarray, old_high: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    """The states that are far below their peak and have fallen through both legs."""
+    logarithm = points.sign != 0
+    sinking = (high < points.peak - 25) & (high < (old_low + old_high) / 2) & (low < old_low)
+    vanished = np.maximum(-low, high) < 1e-12 * points.peak
+    return np.where(logarithm, sinking | (high < LOG_SMALLEST + 20) & (high <= old_high + 1), vanished)
+
+
+def _averages_agree(
+    case: Case,
+    index: np.ndarray,
+    blocks: list[Survey],
+    centre: np.ndarray,
+    span: np.ndarray,
+    ignored: np.ndarray,
+) -> np.ndarray:
+    """Whether each coordinate's windowed mean and spread repeat those of the last leg, as on a torus."""
+    weight, first, second = sum(b.moments for b in blocks)
+    unit = np.where(case.system.angle, 1.0, span)
+    mean = first / weight
+    averages = np.stack([centre + unit * mean, unit * np.sqrt(np.maximum(second / weight - mean**2, 0))])
+    previous = case.note("averages", 2, case.system.size)[:, :, index]
+    case.note("averages", 2, case.system.size)[:, :, index] = averages
+    return (ignored | (np.abs(averages - previous) <= _TORUS_AGREEMENT * unit).all(axis=0)).all(axis=0)

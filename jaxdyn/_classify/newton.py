@@ -1,0 +1,215 @@
+"""The kernel that finds the root near each lane's state, and tests whether the lane is bound to reach it."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from .._integrate.linalg import apply, every, identity, inverse, largest, product, size_of, solve
+from .._integrate.system import SMALLEST, System, field, field_and_jacobian
+from .batch import NO_SPAN
+from .spectrum import spectrum
+
+# How much of the damping the nonlinear terms may use up. Across a fold or a subcritical Hopf point the
+# measure reaches 2 and 3 at the edge of the basin.
+NONLINEARITY = 0.7
+# A real mode counts as slow when the others decay this many times faster.
+_GAP = 4.0
+
+
+class Root(NamedTuple):
+    y: Any
+    slack: Any  # Newton's next step: how well the root is known
+    found: Any
+    crept: Any  # whether Newton's method converged only linearly for a while, as at a multiple root
+    exponent: Any
+    pace: Any  # the size of the Jacobian
+    doubtful: Any  # whether the spectrum is LAPACK's to settle
+    ringing: Any  # the largest ratio of an eigenvalue's modulus to its damping
+    linear: Any  # whether the linearisation explains the motion, slow modes aside
+    monotone: Any  # whether the slow mode runs straight to this root
+    distance: Any  # of the recent states from the root, relative to each state's peak
+
+
+class Jacobian(NamedTuple):
+    matrix: Any
+
+
+def jacobian(system: System, *, y: jax.Array, p: jax.Array) -> Jacobian:
+    return Jacobian(field_and_jacobian(system.equations, 0 * y[0], y, jnp.ones_like(y), p)[1])
+
+
+def damping(real: Any, imag: Any, slow: Any, xp: Any) -> tuple[Any, Any]:
+    """The shift that sets the `slow` eigenvalues aside, and the ringing of the rest."""
+    shift = xp.where(slow.any(axis=0), -xp.where(slow, -xp.inf, real).max(axis=0) / _GAP, 0)
+    ringing = xp.where(slow, 1, xp.sqrt((real - shift) ** 2 + imag**2) / xp.abs(real)).max(axis=0)
+    return shift, ringing
+
+
+def slow_mode(real: Any, imag: Any, xp: Any) -> Any:
+    """The leading eigenvalue, where it is real and well apart from the others."""
+    near = real > _GAP * real.max(axis=0)
+    return near & (imag == 0) & (near.sum(axis=0) == 1) & (len(real) > 1)
+
+
+def settle(
+    system: System,
+    *,
+    u: jax.Array,
+    sign: jax.Array,
+    low: jax.Array,
+    high: jax.Array,
+    peak: jax.Array,
+    h: jax.Array,
+    iterations: jax.Array,
+    given: jax.Array,
+    p: jax.Array,
+) -> Root:
+    """`low` and `high` bound the last steps. `given` is the result of `damping`, or NaN to have it computed."""
+    y, below, above, peak = lax.optimization_barrier(
+        [system.state(v, sign, jnp) for v in (u, low, high, peak)]
+    )
+    peak = jnp.where(system.angle, 1.0, jnp.abs(peak))
+    one_signed = system.population | system.keeps_zero
+    box = jnp.maximum(jnp.abs(below), jnp.abs(above))
+    unit = jnp.where(system.angle, 1.0, jnp.maximum(box, jnp.where(one_signed, 0, 1e-3 * peak)))
+    unit = lax.optimization_barrier(jnp.where(unit == 0, NO_SPAN, unit))
+    absent = peak == 0
+
+    root, slack, stopped, crept, f, matrix = _newton(system, y, unit, absent, h, iterations, p)
+    finite = jnp.where(jnp.isfinite(matrix), jnp.abs(matrix), 0)
+    found = stopped & every(jnp.abs(f) <= 1e-8 * apply(finite, _magnitude(system, root, unit)))
+
+    real, imag, error = spectrum(matrix=matrix)
+    exponent = largest(real)
+    sure = every(error <= jnp.where(real == exponent, 1e-7, 1e-3) * jnp.abs(real))
+    shift, ringing = damping(real, imag, slow_mode(real, imag, jnp), jnp)
+    shift, ringing = (
+        jnp.where(jnp.isnan(given[0]), own, told) for own, told in zip((shift, ringing), given, strict=True)
+    )
+
+    upper_is_far = jnp.abs(above - root) > jnp.abs(below - root)
+    far, near = jnp.where(upper_is_far, above, below), jnp.where(upper_is_far, below, above)
+    linear, monotone = _explained(system, root, matrix, [y, far, near], unit, absent, shift, ringing, p)
+    gap = jnp.abs(far - root)
+    distance = largest(jnp.where(absent, 0, gap / peak))
+    if system.equations.switches:
+        # A linear piece says nothing of the next one, so the state must also have come close, or be at rest.
+        at_rest = every((root == 0) | (gap <= 1e-9 * jnp.abs(root))) & ~every(root == 0)
+        linear &= (distance <= 0.02) | at_rest
+    linear &= every(~system.angle | (gap < 1))
+    return Root(
+        root,
+        slack,
+        found,
+        crept,
+        exponent,
+        size_of(matrix),
+        ~(sure & every(~absent)),
+        ringing,
+        linear,
+        monotone,
+        distance,
+    )
+
+
+def _magnitude(system: System, z: jax.Array, unit: jax.Array) -> jax.Array:
+    return jnp.abs(z) / unit + jnp.where(system.population | system.keeps_zero, 0, 1e-4)
+
+
+def _newton(
+    system: System,
+    y: jax.Array,
+    unit: jax.Array,
+    absent: jax.Array,
+    h: jax.Array,
+    iterations: jax.Array,
+    p: jax.Array,
+) -> tuple[jax.Array, ...]:
+    one_signed = system.population | system.keeps_zero
+    # On a line of equilibria this shift makes the step follow the flow, to the point that the flow would reach.
+    shift = 1e-8 / h * identity(system.size)
+
+    def iterate(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        z, slack, going, stopped, creeping, last, iteration = carry
+        f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
+        held = (z == 0) & (f == 0) & (one_signed | absent)
+        matrix = lax.optimization_barrier(jnp.where(held[:, None] | held, 0, matrix))
+        magnitude = _magnitude(system, z, unit)
+        exact = every(jnp.abs(f) <= 1e-14 * apply(jnp.abs(matrix), magnitude))
+        step = jnp.where(held, 0, solve(shift - matrix, f[:, None])[0][:, 0])
+        ahead = z + step * unit
+        # A state heading for zero would only ever get near it, and a face is told by its exact zeros.
+        vanishing = jnp.where(system.keeps_zero, ahead / y <= 1e-4, jnp.abs(ahead) <= 1e-6 * jnp.abs(z))
+        ahead = jnp.where(vanishing | (system.population & (ahead < 0)), 0, ahead)
+        length = lax.optimization_barrier(largest(jnp.abs(step)))
+        tiny = jnp.where((length < 1e-2 * last) & (iteration > 0), 1e-7, 1e-10)
+        done = exact | every(jnp.abs(step) <= tiny * magnitude)
+        lost = ~(length <= jnp.where(iteration < 2, 1e6, 4 * last))
+        return (
+            jnp.where(going & ~exact, ahead, z),
+            jnp.where(going, step * unit, slack),
+            going & ~done & ~lost & (iteration + 1 < iterations),
+            stopped | (going & done),
+            creeping + (going & ~exact & (length > 0.3 * last) & (length < 0.95 * last)),
+            length,
+            iteration + 1,
+        )
+
+    z = jnp.where(one_signed & (jnp.abs(y) <= 1e10 * SMALLEST), 0, y)
+    first = z, 0 * y, iterations > 0, iterations < 0, 0 * h, jnp.full_like(h, jnp.inf), 0
+    z, slack, _, stopped, creeping, _, _ = lax.while_loop(lambda carry: carry[2].any(), iterate, first)
+    z = lax.optimization_barrier(jnp.where(~one_signed & (jnp.abs(z) < 1e-14 * unit), 0, z))
+    f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
+    return z, slack, stopped, creeping >= 2, f, lax.optimization_barrier(matrix)
+
+
+def _explained(
+    system: System,
+    root: jax.Array,
+    matrix: jax.Array,
+    probes: list[jax.Array],
+    unit: jax.Array,
+    absent: jax.Array,
+    shift: jax.Array,
+    ringing: jax.Array,
+    p: jax.Array,
+) -> tuple[jax.Array, jax.Array]:
+    """Compares the field at the recent states, and on the way from the latest, with its linearisation."""
+    eye, t = identity(system.size), 0 * shift
+    outside = absent[:, None] | absent
+    matrix = lax.optimization_barrier(jnp.where(outside, -eye * (1 + shift), matrix))
+    resolvent = inverse(matrix - eye * shift)
+    y, far, _ = probes
+
+    def rate(z: jax.Array) -> jax.Array:
+        return field(system.equations, t, z, p) / unit
+
+    def compare(z: jax.Array) -> tuple[jax.Array, jax.Array]:
+        there = jnp.where(outside, matrix, field_and_jacobian(system.equations, t, z, unit, p)[1])
+        relative = lax.optimization_barrier(product(resolvent, lax.optimization_barrier(there)))
+        return size_of(relative - eye - shift * resolvent), solve(relative, relative[:, :0])[1]
+
+    # One implicit step takes most of the fast modes out of the state, and hardly moves the slow one.
+    relaxed = y - jnp.where(shift > 0, apply(resolvent, rate(y)) * unit, 0)
+    departures, determinants = lax.map(compare, jnp.stack([root, relaxed, *probes]))
+    # With the fast modes near linear, the determinant follows the slow mode's local rate.
+    pull = determinants[1:] / determinants[0]
+    slaved = jnp.abs(pull[0] / pull[1] - 1) < 0.25
+    monotone = (shift == 0) | (every(pull > 0.5) & (every(pull < 1.7) | slaved))
+
+    # The Jacobians can agree at both ends of a path that has another attractor on it.
+    offset = (y - root) / unit
+    room = lax.optimization_barrier((jnp.abs(far - root) + 1e-3 * jnp.abs(root)) / unit)
+    noise = 1e-8 * (_magnitude(system, root, unit) + 1e-6)
+
+    def along(_: jax.Array, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        fraction, clear = carry
+        remainder = rate(root + fraction * offset * unit) - fraction * drift
+        bend = apply(resolvent, lax.optimization_barrier(remainder))
+        return fraction / 4, clear & every(jnp.abs(bend) <= 0.6 * fraction * room + noise)
+
+    drift = lax.optimization_barrier(apply(matrix, offset))
+    _, clear = lax.fori_loop(0, 8, along, (jnp.asarray(0.3), shift == shift))
+    return clear & (ringing * largest(departures[2:]) <= NONLINEARITY), monotone

@@ -1,0 +1,122 @@
+"""What one lap says of the return map: its multipliers, and where repeating it would lead."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from .._integrate.lap import Lap
+from .._integrate.linalg import apply, identity, inverse
+from .batch import NO_SPAN, Case, Trajectories
+from .spectrum import eigenvalues, without
+
+
+class Inverse(NamedTuple):
+    matrix: Any
+
+
+def invert(*, matrix: jax.Array) -> Inverse:
+    return Inverse(inverse(matrix))
+
+
+def norm(vectors: np.ndarray) -> np.ndarray:
+    return np.abs(vectors).max(axis=0)
+
+
+@dataclasses.dataclass
+class ReturnMap:
+    """Vectors and matrices are in units of `span`."""
+
+    range: np.ndarray
+    magnitude: np.ndarray
+    amplitude: np.ndarray  # the largest range relative to its state's magnitude
+    span: np.ndarray
+    zero: np.ndarray  # states that stayed exactly zero
+    residual: np.ndarray  # from the lap's start to its end
+    matrix: np.ndarray  # the map's derivative, among the states that are not zero
+    noise: np.ndarray  # of the residual
+    # Logarithms of the largest multiplier's modulus: of all, without the absent states, without any zero state.
+    growth: np.ndarray
+    growth_present: np.ndarray
+    growth_moving: np.ndarray
+    gap: np.ndarray  # from 1 to the nearest multiplier
+    ringing: np.ndarray  # the largest |1 − μ|/(1 − |μ|): 1 for positive multipliers
+    escape: (
+        np.ndarray
+    )  # the largest multiplier less 1, where that is real and positive; NaN for other instability
+
+    @classmethod
+    def measure(cls, case: Case, points: Trajectories, lap: Lap, old_span: np.ndarray) -> "ReturnMap":
+        system = case.system
+        change = system.difference(lap.u, points.u)
+        zero = (lap.low == 0) & (lap.high == 0) & (points.sign == 0)
+        extent, magnitude, amplitude = ranges(case, points, lap.low, lap.high)
+        # A state that drifts or rests must not make a return look distant.
+        span = np.maximum(np.maximum(extent, 10 * np.abs(change)), 1e-3 * amplitude * magnitude)
+        span = np.where(zero, NO_SPAN, span)
+        ratio = old_span / span
+        shape = np.where(lap.returned, lap.matrix * ratio[:, None] / ratio, 0)
+        factor = np.exp(np.clip(lap.growth, -700, 50))
+
+        def multipliers(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            values = eigenvalues(case.run, matrix)
+            return values * factor, lap.growth + np.log(np.abs(values).max(axis=0) + 1e-300)
+
+        values, growth = multipliers(shape)
+        growth_present = growth_moving = growth
+        if zero.any():
+            growth_present = multipliers(without(shape, points.absent() & zero))[1]
+            shape = without(shape, zero)
+            values, growth_moving = multipliers(shape)
+        modulus, from_one = np.abs(values), np.abs(1 - values)
+        positive = (np.abs(values.imag) <= 1e-6 * modulus) & (values.real >= 0)
+        rounding = 1e-15 * np.where(points.sign == 0, 1, np.clip(np.abs(points.u), 1, 250)).max(axis=0)
+        return cls(
+            range=extent,
+            magnitude=magnitude,
+            amplitude=amplitude,
+            span=span,
+            zero=zero,
+            residual=change / span,
+            matrix=shape * factor,
+            noise=np.maximum(points.tolerance, rounding / amplitude),
+            growth=growth,
+            growth_present=growth_present,
+            growth_moving=growth_moving,
+            gap=from_one.min(axis=0),
+            ringing=np.where(positive, 1, from_one / np.abs(1 - modulus)).max(axis=0),
+            escape=np.where(modulus <= 1, 0, np.where(positive | (from_one < 1e-4), modulus - 1, np.nan)).max(
+                axis=0
+            ),
+        )
+
+    @property
+    def resolution(self) -> np.ndarray:
+        """How near 1 a multiplier can be and still be told from it."""
+        return 300 * self.noise
+
+    def gain(self, case: Case, shift: np.ndarray) -> np.ndarray:
+        """`(1 + shift − matrix)⁻¹`: it turns a residual into the way that some 1/shift laps would go."""
+        lanes = 128 if len(self.matrix) <= 6 else 16
+        return case.run(
+            invert, lanes=lanes, matrix=identity(len(self.matrix)) * (1 + shift) - self.matrix
+        ).matrix
+
+    def influence(self, states: np.ndarray) -> np.ndarray:
+        """How much the residuals would change if all of `states`, being logarithms, rose by 1."""
+        push = states / self.span
+        return np.abs(apply(self.matrix, push) - push)
+
+
+def ranges(
+    case: Case, points: Trajectories, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each coordinate's range and magnitude, and the largest ratio of the two, up to 1."""
+    extent = high - low
+    if case.system.angle.any():
+        extent = np.where(case.system.angle, np.minimum(extent, 2 * np.pi), extent)
+    magnitude = points.magnitude(low, high, case.system)
+    # A forced orbit may be a single point, so its size sets no scale.
+    least = np.where(points.forcing_period > 0, 1e-3, 1e-14)
+    return extent, magnitude, np.clip((extent / magnitude).max(axis=0), least, 1)

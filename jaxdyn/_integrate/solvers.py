@@ -1,0 +1,155 @@
+"""diffrax solvers that step all the lanes at once: times and step sizes have the shape (lanes,).
+
+They take their tableaux from diffrax. Its own Runge-Kutta loop keeps the stages in a buffer and takes the
+implicit ones a matrix at a time, which costs several times as much for small systems.
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import diffrax
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optimistix
+from jax import lax
+
+_map = jax.tree.map
+
+
+def _combine(weights: Any, stages: list[Any]) -> Any:
+    return _map(lambda *ks: sum(float(w) * k for w, k in zip(weights, ks, strict=True)), *stages)
+
+
+def _shifted(y: Any, h: Any, slope: Any) -> Any:
+    return _map(lambda y, k: y + h * k, y, slope)
+
+
+class _LaneSolver(diffrax.AbstractAdaptiveSolver):
+    """The solver's state is the rate at the start of the step, which each step leaves for the next."""
+
+    term_structure: ClassVar = diffrax.ODETerm
+    interpolation_cls: ClassVar = diffrax.LocalLinearInterpolation
+
+    def order(self, terms: Any) -> int:
+        return 5
+
+    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+    def func(self, terms: Any, t0: Any, y0: Any, args: Any) -> Any:
+        return terms.vf(t0, y0, args)
+
+
+class LaneTsit5(_LaneSolver):
+    """Tsitouras's explicit 5(4) pair, with its stages unrolled."""
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
+    ) -> Any:
+        tableau, h = diffrax.Tsit5.tableau, terms.contr(t0, t1)
+        stages = [solver_state]
+        for weights, fraction in zip(tableau.a_lower, tableau.c, strict=True):
+            y1 = _shifted(y0, h, _combine(weights, stages))
+            stages.append(terms.vf(t0 + float(fraction) * (t1 - t0), y1, args))
+        error = _map(lambda k: h * k, _combine(tableau.b_error, stages))
+        return y1, error, {"y0": y0, "y1": y1}, stages[-1], diffrax.RESULTS.successful
+
+
+class LaneKvaerno5(_LaneSolver):
+    """Kværnø's L-stable implicit 5(4) pair. Each lane's chord iteration ends by its own progress alone."""
+
+    # Given γ·h, the map that applies (1 − γ·h·Jacobian)⁻¹.
+    resolvent: Callable[[jax.Array], Callable[[Any], Any]]
+    # The squared size of a change, where 1 is the tolerance.
+    squared_size: Callable[[Any], jax.Array]
+
+    def step(
+        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
+    ) -> Any:
+        tableau, h = diffrax.Kvaerno5.tableau, t1 - t0
+        count = tableau.num_stages
+        implicit_h = float(tableau.a_diagonal[-1]) * h
+        resolve = self.resolvent(implicit_h)
+        lower, predictor = (
+            jnp.asarray([np.pad(row, (0, count - len(row))) for row in rows])
+            for rows in (tableau.a_lower, tableau.a_predictor)
+        )
+
+        def mix(weights: jax.Array, stages: Any) -> Any:
+            return _map(lambda ks: sum(weights[i] * ks[i] for i in range(count)), stages)
+
+        def stage(index: jax.Array, carry: tuple[Any, Any, jax.Array]) -> tuple[Any, Any, jax.Array]:
+            stages, _, failed = carry
+            known = _shifted(y0, h, mix(lower[index], stages))
+            t = t0 + jnp.asarray(tableau.c)[index] * h
+
+            def refine(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+                k, going, last, iteration = carry
+                rate = terms.vf(t, _shifted(known, implicit_h, k), args)
+                change = resolve(_map(jnp.subtract, rate, k))
+                size = jnp.where(going, self.squared_size(_map(lambda c: implicit_h * c, change)), last)
+                k = _map(lambda k, c: jnp.where(going, k + c, k), k, change)
+                return k, going & (size > 1e-3) & ((size < last) | (iteration < 2)), size, iteration + 1
+
+            start = mix(predictor[index], stages), ~failed, jnp.full_like(h, jnp.inf), 0
+            k, _, size, _ = lax.while_loop(lambda c: c[1].any() & (c[3] < 10), refine, start)
+            stages = _map(lambda ks, k: lax.dynamic_update_index_in_dim(ks, k, index + 1, 0), stages, k)
+            return stages, _shifted(known, implicit_h, k), ~(size < 0.1)
+
+        empty = _map(lambda k: jnp.zeros((count, *k.shape)).at[0].set(k), solver_state)
+        stages, y1, failed = lax.fori_loop(0, count - 1, stage, (empty, y0, jnp.zeros(h.shape, bool)))
+        # The resolvent takes out of the estimate the stiff modes, which the step has damped.
+        error = resolve(_map(lambda k: h * k, mix(jnp.asarray(tableau.b_error), stages)))
+        error = _map(lambda e: jnp.where(failed, jnp.inf, e), error)
+        return y1, error, {"y0": y0, "y1": y1}, _map(lambda ks: ks[-1], stages), diffrax.RESULTS.successful
+
+
+def step_any(
+    solver: Any, rate: Callable[..., Any], h: jax.Array, y0: Any, unit: Any, args: Any
+) -> tuple[Any, Any]:
+    """One step of any diffrax solver under vmap, with its error; `rate(time, y, args)` takes lanes.
+
+    The solver sees the change since `y0` in multiples of `unit`, the tolerance, so that its root finder
+    needs no tuning.
+    """
+    solver = _with_root_tolerances(solver)
+
+    def one_lane(h: jax.Array, y0: Any, unit: Any, args: Any) -> tuple[Any, Any]:
+        def scaled_rate(time: jax.Array, change: Any, _: None) -> Any:
+            y = _map(lambda y, change, unit: y + unit * change, y0, change, unit)
+            k = rate(*_map(lambda array: jnp.asarray(array)[..., None], (time, y, args)))
+            return _map(lambda k, unit: k[..., 0] / unit, k, unit)
+
+        term, zero = diffrax.ODETerm(scaled_rate), _map(jnp.zeros_like, y0)
+        state = solver.init(term, 0 * h, h, zero, None)
+        change, error, _, _, result = solver.step(term, 0 * h, h, zero, None, state, False)
+        if error is None:
+            raise TypeError("the solver gives no error estimate")
+        worked = result == diffrax.RESULTS.successful
+        return (
+            _map(lambda y, change, unit: y + unit * change, y0, change, unit),
+            _map(lambda error, unit: jnp.where(worked, unit * error, jnp.inf), error, unit),
+        )
+
+    return jax.vmap(one_lane, in_axes=-1, out_axes=-1)(h, y0, unit, args)
+
+
+def _with_root_tolerances(solver: Any) -> Any:
+    """The solver with an error estimate, and with a root finder that does not wait for a controller's."""
+    if isinstance(solver, diffrax.AbstractWrappedSolver):
+        return eqx.tree_at(lambda wrapper: wrapper.solver, solver, _rooted(solver.solver))
+    solver = _rooted(solver)
+    return solver if isinstance(solver, diffrax.AbstractAdaptiveSolver) else diffrax.HalfSolver(solver)
+
+
+def _rooted(solver: Any) -> Any:
+    if not isinstance(solver, diffrax.AbstractImplicitSolver):
+        return solver
+    if isinstance(solver.root_finder.atol, float | int):
+        return solver
+    settings = (1e-9, 1.0, optimistix.rms_norm)
+    return eqx.tree_at(
+        lambda s: (s.root_finder.rtol, s.root_finder.atol, s.root_finder.norm), solver, settings
+    )

@@ -1,0 +1,173 @@
+"""One adaptive step for every lane, each with its own step size and tolerance."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from .linalg import apply, identity, inverse, largest, total
+from .system import SMALLEST, System
+
+# Tangents and integrals are held to this many times the tolerance of the state.
+_AUXILIARY = 30.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Method:
+    """The built-in explicit solver, the built-in implicit one, or the user's."""
+
+    implicit: bool = False
+    solver: Any = None
+
+    @property
+    def storable(self) -> bool:
+        return self.solver is None
+
+
+class Motion(NamedTuple):
+    """What is integrated, or its rate."""
+
+    u: jax.Array  # (states, lanes)
+    tangents: Any = None  # (columns, states, lanes), in units of `Lanes.span`, and near size 1
+    integrals: Any = None  # (rows, lanes), near size 1
+
+
+class Lanes(NamedTuple):
+    """What stays the same for a lane throughout a kernel."""
+
+    p: jax.Array
+    sign: jax.Array
+    tolerance: jax.Array
+    grain: jax.Array  # an error that is too small to matter, for each state
+    longest_step: jax.Array
+    span: Any = None
+    amplitude: Any = 1.0  # the motion's size relative to the state's, where small motions must be resolved
+    extra: Any = None  # for the kernel's own rate
+
+
+class Cursor(NamedTuple):
+    t: jax.Array
+    x: Motion
+    k: Motion  # the rate at (t, x)
+    h: jax.Array
+    size: jax.Array  # each state's recent magnitude, against which its error is measured
+    log_error: jax.Array
+
+
+Rate = Callable[[jax.Array, Motion, Lanes], Motion]
+
+
+def start(rate: Rate, lanes: Lanes, t: jax.Array, x: Motion, h: jax.Array, size: jax.Array) -> Cursor:
+    return Cursor(t, x, rate(t, x, lanes), h, size, jnp.full_like(h, -2.0))
+
+
+def attempt(
+    system: System, method: Method, rate: Rate, lanes: Lanes, at: Cursor, h: jax.Array
+) -> tuple[Cursor, jax.Array]:
+    """Where a step of `h` leads, with the step size to try next, and whether its error is acceptable."""
+    x1, k1, error = _step(system, method, rate, lanes, at, h)
+    allowed = _allowed(system, lanes, at, x1.u)
+    if system.equations.switches:
+        # A state that sets off from rest at a switch has no size yet to measure an error against.
+        allowed += 1e-13 * at.t * jnp.abs(k1.u)
+    unborn = (at.size == 0) & (lanes.sign == 0) & ((at.t == 0) | (not system.equations.switches))
+    squared = _squared_size(error._replace(u=jnp.where(unborn, 0 * error.u, error.u)), allowed, lanes, at.x)
+    if system.angle.any():
+        # An angle with a steady rate has no error, and would skip whole turns.
+        squared = jnp.maximum(squared, largest(system.angle * jnp.abs(x1.u - at.x.u)) ** 10)
+    squared += total(0 * x1.u)
+    if system.population.any():
+        # Only populations that are not logarithms can overshoot zero; one that decays stops short of it.
+        plain = system.population & (lanes.sign == 0)
+        squared += largest(jnp.where(plain & (x1.u < -SMALLEST), 1e3, 0.0))
+        if not system.logarithmic[system.population].all():
+            floor = jnp.where(at.x.u > 0, jnp.minimum(at.x.u, SMALLEST), 0)
+            x1 = x1._replace(u=jnp.where(plain, jnp.maximum(x1.u, floor), x1.u))
+    squared = lax.optimization_barrier(jnp.where(squared < 1e30, jnp.maximum(squared, 1e-30), 1e30))
+    accepted = squared <= 1
+    log_error = 0.5 * _rough_log(squared)
+    # A proportional-integral controller, which does not flutter where stability limits the step.
+    growth = jnp.where(accepted, 0.04 * at.log_error - 0.17 * log_error, -0.2 * log_error)
+    h_next = h * jnp.clip(0.9 * jnp.exp(growth), 0.1, 5.0)
+    size = jnp.maximum(jnp.abs(x1.u), jnp.where(system.population, 0, 0.95) * at.size)
+    return Cursor(at.t + h, x1, k1, h_next, size, jnp.maximum(log_error, -9.0)), accepted
+
+
+def choose(moved: jax.Array, tried: jax.Array, ahead: Cursor, at: Cursor) -> Cursor:
+    """`ahead` where a lane `moved`; a lane that only `tried` keeps its place and takes the new step size."""
+    chosen = jax.tree.map(lambda new, old: jnp.where(moved, new, old), ahead, at)
+    return chosen._replace(h=jnp.where(tried, ahead.h, at.h))
+
+
+def renormalised(at: Cursor) -> tuple[Cursor, jax.Array]:
+    """The cursor with tangents of size 1, and the logarithm of the size that they had."""
+    norm = lax.optimization_barrier(jnp.sqrt(total(at.x.tangents**2) + 1e-300))
+    x, k = (motion._replace(tangents=motion.tangents / norm) for motion in (at.x, at.k))
+    return at._replace(x=x, k=k), jnp.log(norm)
+
+
+def _rough_log(x: jax.Array) -> jax.Array:
+    """ln x to within 0.03, from the bits of x: XLA's own logarithm costs a good part of a step."""
+    bits = lax.bitcast_convert_type(x, jnp.int64).astype(float)
+    return (bits * 2.0**-52 - 1022.957) * 0.6931471805599453
+
+
+def _allowed(system: System, lanes: Lanes, at: Cursor, u1: jax.Array) -> jax.Array:
+    size = jnp.where((lanes.sign != 0) | system.angle, 1.0, jnp.maximum(at.size, jnp.abs(u1)))
+    return lanes.tolerance * lanes.amplitude * size + lanes.grain
+
+
+def _squared_size(change: Motion, allowed: jax.Array, lanes: Lanes, x: Motion) -> jax.Array:
+    squared = total((change.u / allowed) ** 2) / len(allowed)
+    auxiliary = 0.0
+    if change.tangents is not None:
+        auxiliary += total(change.tangents**2)
+    if change.integrals is not None:
+        auxiliary += total((change.integrals / (1 + jnp.abs(x.integrals))) ** 2)
+    elif change.tangents is None:
+        return squared
+    return squared + auxiliary / (_AUXILIARY * jnp.maximum(lanes.tolerance, 1e-12)) ** 2
+
+
+def _step(
+    system: System, method: Method, rate: Rate, lanes: Lanes, at: Cursor, h: jax.Array
+) -> tuple[Motion, Motion, Motion]:
+    # Imported here, so that a run whose kernels are all cached does not wait for diffrax.
+    import diffrax
+
+    from .solvers import LaneKvaerno5, LaneTsit5, step_any
+
+    # Each step counts time from its own start, so that a short step survives being added to a late time.
+    def local_rate(elapsed: jax.Array, x: Motion, args: tuple[jax.Array, Lanes]) -> Motion:
+        return rate(args[0] + elapsed, x, args[1])
+
+    allowed = _allowed(system, lanes, at, at.x.u + h * at.k.u * (at.size == 0))
+    if method.solver is not None:
+        unit = jax.tree.map(lambda x: jnp.broadcast_to(_AUXILIARY * lanes.tolerance, x.shape), at.x)
+        x1, error = step_any(method.solver, local_rate, h, at.x, unit._replace(u=allowed), (at.t, lanes))
+        return x1, rate(at.t + h, x1, lanes), error
+
+    def resolvent(implicit_h: jax.Array) -> Callable[[Motion], Motion]:
+        unit = jnp.maximum(allowed / (lanes.tolerance * lanes.amplitude), 1e-200)
+        jacobian = system.chart_jacobian(at.t, at.x.u, unit, lanes.sign, lanes.p)
+        # Without a finite Jacobian the iteration is a plain fixed-point one, which short steps can still do.
+        jacobian = jnp.where(jnp.isfinite(jacobian), jacobian, 0)
+        matrix = inverse(identity(system.size) - implicit_h * jacobian)
+
+        def resolve(x: Motion) -> Motion:
+            if x.tangents is not None:
+                x = x._replace(tangents=apply(matrix, x.tangents * (lanes.span / unit)) * (unit / lanes.span))
+            return x._replace(u=apply(matrix, x.u / unit) * unit)
+
+        return resolve
+
+    def squared_size(change: Motion) -> jax.Array:
+        newborn = (at.size == 0) & (lanes.sign == 0)
+        return _squared_size(change._replace(u=jnp.where(newborn, 0, change.u)), allowed, lanes, at.x)
+
+    solver = LaneKvaerno5(resolvent, squared_size) if method.implicit else LaneTsit5()
+    x1, error, _, k1, _ = solver.step(diffrax.ODETerm(local_rate), 0.0, h, at.x, (at.t, lanes), at.k, False)
+    return x1, k1, error

@@ -1,0 +1,191 @@
+"""A model's equations on lanes, in the coordinates that are integrated.
+
+A state that cannot change sign is carried as `u = ln|y|` beside its sign. It then never crosses zero, never
+underflows, and keeps its relative accuracy however small it gets. A sign of 0 marks a state carried as
+itself: one that may change sign, or one that is exactly zero.
+"""
+
+import dataclasses
+import functools
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from .._model.equations import Equations
+from .linalg import every, identity
+from .runner import Runner
+
+# The field sees no smaller magnitude than this, so that rate/state stays accurate; `u` itself goes on down.
+SMALLEST = 1e-280
+LOG_SMALLEST = math.log(SMALLEST)
+# How far off a neighbouring trajectory runs, in units of the tangent, where the field has jumps.
+_NEIGHBOUR = 1e-6
+
+
+@dataclasses.dataclass(frozen=True)
+class System:
+    equations: Equations
+    self_sustained: tuple[bool, ...]  # states whose rate is zero wherever they are zero
+
+    @property
+    def size(self) -> int:
+        return self.equations.states
+
+    @functools.cached_property
+    def angle(self) -> np.ndarray:
+        """A mask of shape (states, 1), as are the next three."""
+        return np.array(self.equations.angles)[:, None]
+
+    @functools.cached_property
+    def population(self) -> np.ndarray:
+        return np.array(self.equations.nonnegative)[:, None]
+
+    @functools.cached_property
+    def keeps_zero(self) -> np.ndarray:
+        return np.array(self.self_sustained)[:, None] & ~self.angle
+
+    @functools.cached_property
+    def logarithmic(self) -> np.ndarray:
+        # An inflow that switches on would be a near-infinite jump in the logarithm's rate.
+        return self.keeps_zero | (self.population & (not self.equations.switches))
+
+    def chart(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The coordinates and signs of states `y`."""
+        sign = np.sign(y) * self.logarithmic
+        return np.where(sign == 0, y, np.log(np.abs(y))), sign
+
+    def state(self, u: Any, sign: Any, xp: Any = np) -> Any:
+        if not self.logarithmic.any():
+            return u
+        return xp.where(sign == 0, u, sign * xp.exp(xp.maximum(u, LOG_SMALLEST)))
+
+    def difference(self, a: Any, b: Any, xp: Any = np) -> Any:
+        """`a − b`, the short way round for angles."""
+        if not self.angle.any():
+            return a - b
+        return a - b - self.angle * (2 * np.pi) * xp.round((a - b) / (2 * np.pi))
+
+    def rate(self, t: jax.Array, u: jax.Array, sign: jax.Array, p: jax.Array) -> jax.Array:
+        # Without the barriers XLA computes the exponentials again for each state's rate.
+        y = lax.optimization_barrier(self.state(u, sign, jnp))
+        return lax.optimization_barrier(field(self.equations, t, y, p) / self._unit(y, sign))
+
+    def rate_and_tangents(
+        self, t: jax.Array, u: jax.Array, tangents: jax.Array, sign: jax.Array, p: jax.Array
+    ) -> tuple[jax.Array, jax.Array]:
+        """The rate, and the rates of `tangents` (columns, states, lanes) by the variational equation."""
+        if not self.equations.jumps:
+            return self._linearised(t, u, tangents, sign, p)
+        # Autodiff does not see a jump in the field; a neighbouring trajectory does.
+        rate = self.rate(t, u, sign, p)
+        beside = jax.vmap(lambda tangent: self.rate(t, u + _NEIGHBOUR * tangent, sign, p))(tangents)
+        return rate, (beside - rate) / _NEIGHBOUR
+
+    def rate_and_divergence(
+        self, t: jax.Array, u: jax.Array, sign: jax.Array, p: jax.Array
+    ) -> tuple[jax.Array, jax.Array]:
+        y = lax.optimization_barrier(self.state(u, sign, jnp))
+        f, push = jax.linearize(lambda y: field(self.equations, t, y, p), y)
+        rate = lax.optimization_barrier(f / self._unit(y, sign))
+        axes = jnp.broadcast_to(identity(self.size), (self.size, *y.shape))
+        return rate, sum(push(axes[i])[i] - jnp.where(sign[i] == 0, 0, rate[i]) for i in range(self.size))
+
+    def chart_jacobian(
+        self, t: jax.Array, u: jax.Array, span: jax.Array, sign: jax.Array, p: jax.Array
+    ) -> jax.Array:
+        """The Jacobian of `rate`, with each coordinate measured in its `span`."""
+        return jnp.swapaxes(self._linearised(t, u, identity(self.size) * span, sign, p)[1] / span, 0, 1)
+
+    def _linearised(
+        self, t: jax.Array, u: jax.Array, tangents: jax.Array, sign: jax.Array, p: jax.Array
+    ) -> tuple[jax.Array, jax.Array]:
+        y = lax.optimization_barrier(self.state(u, sign, jnp))
+        unit = self._unit(y, sign)
+        f, pushed = _pushed(self.equations, t, y, lax.optimization_barrier(tangents * unit), p)
+        rate = lax.optimization_barrier(f / unit)
+        if not self.logarithmic.any():
+            return rate, pushed
+        # Written out, because autodiff of f/y squares y, which underflows.
+        moving = (sign != 0) & (u > LOG_SMALLEST)
+        return rate, jnp.where(moving, pushed / unit - rate * tangents, jnp.where(sign == 0, pushed, 0))
+
+    def _unit(self, y: jax.Array, sign: jax.Array) -> Any:
+        return jnp.where(sign == 0, 1.0, y) if self.logarithmic.any() else 1.0
+
+
+def field(equations: Equations, t: jax.Array, y: jax.Array, p: jax.Array) -> jax.Array:
+    return jax.vmap(equations.rate, in_axes=(0, 1, 1), out_axes=1)(t, y, p)
+
+
+def field_and_jacobian(
+    equations: Equations, t: jax.Array, y: jax.Array, unit: jax.Array, p: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The field and its Jacobian (rows, columns, lanes), with each state measured in its `unit`."""
+    f, pushed = _pushed(equations, t, y, identity(equations.states) * unit, p)
+    return f / unit, jnp.swapaxes(pushed / unit, 0, 1)
+
+
+def _pushed(
+    equations: Equations, t: jax.Array, y: jax.Array, tangents: jax.Array, p: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    def push(tangent: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return jax.jvp(lambda y: field(equations, t, y, p), (y,), (tangent,))
+
+    f, pushed = jax.vmap(push, out_axes=(None, 0))(tangents)
+    return f, lax.optimization_barrier(pushed)
+
+
+class Rates(NamedTuple):
+    f: Any
+
+
+def rates(equations: Equations, *, t: jax.Array, y: jax.Array, p: jax.Array) -> Rates:
+    return Rates(field(equations, t, y, p))
+
+
+class Forcing(NamedTuple):
+    period: Any
+    felt: Any  # whether the field at this state changes with time at all
+    periodic: Any
+
+
+def forcing(equations: Equations, *, y: jax.Array, p: jax.Array) -> Forcing:
+    period = jax.vmap(lambda _, p: equations.period(p), in_axes=(1, 1))(y, p)
+    first = field(equations, 0 * period, y, p)
+
+    def compare(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        index, swing, mismatch = carry
+        # Phases by the golden ratio spread evenly, and miss the instants at which a square wave jumps.
+        t = period * (index * 0.6180339887498949 % 1)
+        now, later = field(equations, t, y, p), field(equations, t + period, y, p)
+        return index + 1, jnp.fmax(swing, jnp.abs(now - first)), jnp.fmax(mismatch, jnp.abs(later - now))
+
+    phases = 1024 if equations.jumps else 32
+    start = jnp.ones(()), jnp.zeros_like(y), jnp.zeros_like(y)
+    _, swing, mismatch = lax.while_loop(lambda carry: carry[0] <= phases, compare, start)
+    return Forcing(period, ~every(swing == 0), every(~(mismatch > 1e-3 * swing + 1e-12 * jnp.abs(first))))
+
+
+_systems: dict[Equations, System] = {}
+
+
+def system_for(equations: Equations, run: Runner) -> System:
+    """Finds the states that zero traps, by trying the field at seeded states and parameters of all sizes."""
+    if equations not in _systems:
+        size, probes = equations.states, 512
+        random = np.random.default_rng(0)
+        decades = np.resize([0.3, 1, 4, 15], probes)
+        y = 10 ** (decades * random.uniform(-1, 1, (size, probes)))
+        y *= np.where(np.array(equations.nonnegative)[:, None], 1, random.choice([-1, 1], y.shape))
+        p = 10 ** (np.minimum(decades, 1) * random.uniform(-1, 1, (equations.params, probes)))
+        t = 10 ** random.uniform(-2, 3, probes)
+        trapped = []
+        for state in range(size):
+            f = run(rates, equations, t=t, y=y * (np.arange(size) != state)[:, None], p=p).f[state]
+            trapped.append(bool(np.isfinite(f).sum() > probes / 8 and not f[np.isfinite(f)].any()))
+        _systems[equations] = System(equations, tuple(trapped))
+    return _systems[equations]
