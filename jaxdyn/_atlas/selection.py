@@ -31,7 +31,9 @@ class Condition:
             if self.choices is None:
                 values = column.to_numpy()
                 return (values >= self.low) & (values <= self.high)
-            return pc.is_in(column, pa.array(self.choices)).to_numpy()
+            given = [choice for choice in self.choices if choice is not None]
+            found = pc.is_in(column, pa.array(given)).to_numpy() if given else np.zeros(len(column), bool)
+            return found | column.is_null().to_numpy() if None in self.choices else found
         except (TypeError, pa.ArrowException) as error:
             raise JaxdynError(f"The condition {self} does not fit a column of {column.type}.") from error
 

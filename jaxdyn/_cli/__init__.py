@@ -22,6 +22,7 @@ COMMANDS = {
     "basins": "find the attractors that starting values go to, and their basins",
     "plot": "draw an atlas, to a file or in a window",
     "refine": "give an atlas's undecided points more steps",
+    "verify": "check a sample of an atlas by plain long integration",
     "inspect": "summarise an atlas, or explain one of its points",
     "equilibria": "list a model's equilibria, with their stability",
     "bifurcations": "find bifurcations along one parameter, or their curves in two",
