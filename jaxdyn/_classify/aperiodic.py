@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from .._integrate.system import LOG_SMALLEST
-from .._integrate.travel import Leg, Survey, survey
+from .._kernels.system import LOG_SMALLEST, NO_SPAN
+from .._kernels.travel import Leg, Survey, survey
 from .._outcomes import Outcome
-from .batch import NO_SPAN, Case, Stretch, Trajectories
+from .batch import Case, Stretch, Trajectories
 from .legs import arrive, in_phase, kernel_inputs
 from .return_map import ranges
 

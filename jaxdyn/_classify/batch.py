@@ -6,16 +6,13 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from .._integrate.runner import Runner
-from .._integrate.stepping import Method
-from .._integrate.system import System
+from .._kernels.runner import Runner
+from .._kernels.stepping import Method
+from .._kernels.system import System
 from .._outcomes import Outcome, Reason, Verdicts
 from .settings import Settings
 
 Result = TypeVar("Result")
-
-# The span of a state that is exactly zero: small enough that nudging it moves no other state.
-NO_SPAN = 1e-200
 
 
 def pick(array: np.ndarray, chosen: np.ndarray) -> np.ndarray:

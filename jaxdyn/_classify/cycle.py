@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._integrate.lap import Lap
+from .._kernels.lap import Lap
 from .._outcomes import Outcome
 from .batch import Case, pick
 from .return_map import ReturnMap

@@ -14,8 +14,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._integrate.runner import Runner
-from .._integrate.system import system_for
+from .._kernels.runner import Runner
+from .._kernels.system import system_for
 from .._model.equations import Equations
 from .._outcomes import Outcome, Reason, Verdicts
 from . import aperiodic, equilibrium, legs, pace, runaway, shooting

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._integrate.linalg import total
-from .._integrate.system import LOG_SMALLEST
+from .._kernels.linalg import total
+from .._kernels.newton import Root, damping, settle, slow_mode
+from .._kernels.system import LOG_SMALLEST, jacobian
 from .._outcomes import Outcome, Reason
 from .batch import Case, Stretch, Trajectories, pick
-from .newton import Root, damping, jacobian, settle, slow_mode
 from .spectrum import lapack_eigenvalues, without
 
 # An exponent this small, against the rates at the start, is examined for being zero.

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import JaxdynError
-from .._integrate.system import forcing, rates
-from .._integrate.travel import Leg, travel
+from .._kernels.system import forcing, rates
+from .._kernels.travel import Leg, travel
 from .batch import Case, Stretch, Trajectories, pick
 
 TOLERANCE = 1e-6

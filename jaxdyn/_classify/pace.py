@@ -1,27 +1,14 @@
 """Choosing each point's solver and step limit from the Jacobian where it now is."""
 
-from typing import Any, NamedTuple
-
-import jax
 import numpy as np
 
-from .._integrate.system import System
-from .batch import NO_SPAN, Case, Stretch
+from .._kernels.system import NO_SPAN, chart_jacobian
+from .batch import Case, Stretch
 from .legs import forced_step
 from .spectrum import eigenvalues, without
 
 # Before this many steps an implicit solver could not repay its cost.
 _STIFF_AGE = 500
-
-
-class ChartJacobian(NamedTuple):
-    matrix: Any
-
-
-def chart_jacobian(
-    system: System, *, t: jax.Array, u: jax.Array, span: jax.Array, sign: jax.Array, p: jax.Array
-) -> ChartJacobian:
-    return ChartJacobian(system.chart_jacobian(t, u, span, sign, p))
 
 
 def adjust(case: Case, points: Stretch, age: int) -> None:

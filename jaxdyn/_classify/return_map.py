@@ -1,23 +1,14 @@
 """What one lap says of the return map: its multipliers, and where repeating it would lead."""
 
 import dataclasses
-from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from .._integrate.lap import Lap
-from .._integrate.linalg import apply, identity, inverse
-from .batch import NO_SPAN, Case, Trajectories
+from .._kernels.lap import Lap
+from .._kernels.linalg import apply, identity, invert
+from .._kernels.system import NO_SPAN
+from .batch import Case, Trajectories
 from .spectrum import eigenvalues, without
-
-
-class Inverse(NamedTuple):
-    matrix: Any
-
-
-def invert(*, matrix: jax.Array) -> Inverse:
-    return Inverse(inverse(matrix))
 
 
 def norm(vectors: np.ndarray) -> np.ndarray:

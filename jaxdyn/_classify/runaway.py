@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._integrate.system import rates
+from .._kernels.system import rates
 from .._outcomes import Outcome, Reason
 from .batch import Case, Stretch, Trajectories, pick
 from .legs import travel_leg

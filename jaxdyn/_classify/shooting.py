@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._integrate.lap import LOOP_RADIUS, Lap, lap
-from .._integrate.linalg import apply
+from .._kernels.lap import LOOP_RADIUS, Lap, lap
+from .._kernels.linalg import apply
+from .._kernels.system import NO_SPAN
 from . import cycle
-from .batch import NO_SPAN, Case, Stretch, Trajectories
+from .batch import Case, Stretch, Trajectories
 from .return_map import ReturnMap, norm, ranges
 
 _LOOSEST, _TIGHT, TIGHTEST = 1e-6, 2e-8, 1e-11  # tolerances, relative to the orbit's size

@@ -2,12 +2,19 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+
+# Has a value computed once and kept. XLA would otherwise compute it again inside each of its users.
+stored = lax.optimization_barrier
+
+
+class Matrix(NamedTuple):
+    matrix: Any
 
 
 def fold(operation: Callable[[Any, Any], Any], array: Any) -> Any:
@@ -56,12 +63,12 @@ def solve(matrix: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array]:
         table, determinant = carry
         column = lax.dynamic_index_in_dim(table, k, axis=1, keepdims=False)
         weight = jnp.where(rows >= k, jnp.abs(column), -1.0)
-        chosen = lax.optimization_barrier(largest(jnp.where(weight == largest(weight), rows, k)))
+        chosen = stored(largest(jnp.where(weight == largest(weight), rows, k)))
         pivot_row, pivot = table[0], column[0]
         for row in range(1, size):
             pivot_row = jnp.where(chosen == row, table[row], pivot_row)
             pivot = jnp.where(chosen == row, column[row], pivot)
-        pivot_row = lax.optimization_barrier(pivot_row / pivot)
+        pivot_row = stored(pivot_row / pivot)
         displaced = lax.dynamic_index_in_dim(table, k, keepdims=False)
         swapped = jnp.where((rows == chosen)[:, None], displaced, table)
         factor = jnp.where(rows == chosen, lax.dynamic_index_in_dim(column, k), column)
@@ -76,3 +83,7 @@ def solve(matrix: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array]:
 
 def inverse(matrix: jax.Array) -> jax.Array:
     return solve(matrix, jnp.asarray(identity(len(matrix))))[0]
+
+
+def invert(*, matrix: jax.Array) -> Matrix:
+    return Matrix(inverse(matrix))

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .linalg import apply, identity, inverse, largest, total
-from .system import SMALLEST, System
+from .linalg import apply, identity, inverse, largest, stored, total
+from .system import SMALLEST, System, exp
 
 # Tangents and integrals are held to this many times the tolerance of the state.
 _AUXILIARY = 30.0
@@ -69,6 +69,7 @@ def attempt(
 ) -> tuple[Cursor, jax.Array]:
     """Where a step of `h` leads, with the step size to try next, and whether its error is acceptable."""
     x1, k1, error = _step(system, method, rate, lanes, at, h)
+    x1 = stored(x1)
     allowed = _allowed(system, lanes, at, x1.u)
     if system.equations.switches:
         # A state that sets off from rest at a switch has no size yet to measure an error against.
@@ -86,25 +87,26 @@ def attempt(
         if not system.logarithmic[system.population].all():
             floor = jnp.where(at.x.u > 0, jnp.minimum(at.x.u, SMALLEST), 0)
             x1 = x1._replace(u=jnp.where(plain, jnp.maximum(x1.u, floor), x1.u))
-    squared = lax.optimization_barrier(jnp.where(squared < 1e30, jnp.maximum(squared, 1e-30), 1e30))
+    squared = stored(jnp.where(squared < 1e30, jnp.maximum(squared, 1e-30), 1e30))
     accepted = squared <= 1
     log_error = 0.5 * _rough_log(squared)
     # A proportional-integral controller, which does not flutter where stability limits the step.
     growth = jnp.where(accepted, 0.04 * at.log_error - 0.17 * log_error, -0.2 * log_error)
-    h_next = h * jnp.clip(0.9 * jnp.exp(growth), 0.1, 5.0)
+    h_next = stored(h * jnp.clip(0.9 * exp(growth), 0.1, 5.0))
     size = jnp.maximum(jnp.abs(x1.u), jnp.where(system.population, 0, 0.95) * at.size)
     return Cursor(at.t + h, x1, k1, h_next, size, jnp.maximum(log_error, -9.0)), accepted
 
 
 def choose(moved: jax.Array, tried: jax.Array, ahead: Cursor, at: Cursor) -> Cursor:
     """`ahead` where a lane `moved`; a lane that only `tried` keeps its place and takes the new step size."""
+    moved, tried = stored((moved, tried))
     chosen = jax.tree.map(lambda new, old: jnp.where(moved, new, old), ahead, at)
     return chosen._replace(h=jnp.where(tried, ahead.h, at.h))
 
 
 def renormalised(at: Cursor) -> tuple[Cursor, jax.Array]:
     """The cursor with tangents of size 1, and the logarithm of the size that they had."""
-    norm = lax.optimization_barrier(jnp.sqrt(total(at.x.tangents**2) + 1e-300))
+    norm = stored(jnp.sqrt(total(at.x.tangents**2) + 1e-300))
     x, k = (motion._replace(tangents=motion.tangents / norm) for motion in (at.x, at.k))
     return at._replace(x=x, k=k), jnp.log(norm)
 
@@ -121,7 +123,7 @@ def _allowed(system: System, lanes: Lanes, at: Cursor, u1: jax.Array) -> jax.Arr
 
 
 def _squared_size(change: Motion, allowed: jax.Array, lanes: Lanes, x: Motion) -> jax.Array:
-    squared = total((change.u / allowed) ** 2) / len(allowed)
+    squared = total(stored((change.u / allowed) ** 2)) / len(allowed)
     auxiliary = 0.0
     if change.tangents is not None:
         auxiliary += total(change.tangents**2)

@@ -175,7 +175,11 @@ def _load_or_compile(signature: Signature, device: Any) -> _Compiled:
     return _Compiled(executable, *found)
 
 
-_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+# The pass left out removes optimisation barriers just before fusion, which is where `stored` needs them.
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "cse_barrier_expander",
+}
 
 
 def _layout(arrays: dict[str, Any]) -> Layout:

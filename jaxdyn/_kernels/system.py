@@ -16,12 +16,14 @@ import numpy as np
 from jax import lax
 
 from .._model.equations import Equations
-from .linalg import every, identity
+from .linalg import Matrix, every, identity, stored
 from .runner import Runner
 
 # The field sees no smaller magnitude than this, so that rate/state stays accurate; `u` itself goes on down.
 SMALLEST = 1e-280
 LOG_SMALLEST = math.log(SMALLEST)
+# The span of a state that is exactly zero: small enough that nudging it moves no other state.
+NO_SPAN = 1e-200
 # How far off a neighbouring trajectory runs, in units of the tangent, where the field has jumps.
 _NEIGHBOUR = 1e-6
 
@@ -61,7 +63,8 @@ class System:
     def state(self, u: Any, sign: Any, xp: Any = np) -> Any:
         if not self.logarithmic.any():
             return u
-        return xp.where(sign == 0, u, sign * xp.exp(xp.maximum(u, LOG_SMALLEST)))
+        floored = xp.where(u < LOG_SMALLEST, LOG_SMALLEST, u)
+        return xp.where(sign == 0, u, sign * (np.exp if xp is np else exp)(floored))
 
     def difference(self, a: Any, b: Any, xp: Any = np) -> Any:
         """`a − b`, the short way round for angles."""
@@ -70,9 +73,8 @@ class System:
         return a - b - self.angle * (2 * np.pi) * xp.round((a - b) / (2 * np.pi))
 
     def rate(self, t: jax.Array, u: jax.Array, sign: jax.Array, p: jax.Array) -> jax.Array:
-        # Without the barriers XLA computes the exponentials again for each state's rate.
-        y = lax.optimization_barrier(self.state(u, sign, jnp))
-        return lax.optimization_barrier(field(self.equations, t, y, p) / self._unit(y, sign))
+        y = stored(self.state(u, sign, jnp))
+        return self._per_unit(field(self.equations, t, y, p), y, sign)
 
     def rate_and_tangents(
         self, t: jax.Array, u: jax.Array, tangents: jax.Array, sign: jax.Array, p: jax.Array
@@ -88,9 +90,9 @@ class System:
     def rate_and_divergence(
         self, t: jax.Array, u: jax.Array, sign: jax.Array, p: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
-        y = lax.optimization_barrier(self.state(u, sign, jnp))
+        y = stored(self.state(u, sign, jnp))
         f, push = jax.linearize(lambda y: field(self.equations, t, y, p), y)
-        rate = lax.optimization_barrier(f / self._unit(y, sign))
+        rate = self._per_unit(f, y, sign)
         axes = jnp.broadcast_to(identity(self.size), (self.size, *y.shape))
         return rate, sum(push(axes[i])[i] - jnp.where(sign[i] == 0, 0, rate[i]) for i in range(self.size))
 
@@ -103,18 +105,37 @@ class System:
     def _linearised(
         self, t: jax.Array, u: jax.Array, tangents: jax.Array, sign: jax.Array, p: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
-        y = lax.optimization_barrier(self.state(u, sign, jnp))
+        y = stored(self.state(u, sign, jnp))
         unit = self._unit(y, sign)
-        f, pushed = _pushed(self.equations, t, y, lax.optimization_barrier(tangents * unit), p)
-        rate = lax.optimization_barrier(f / unit)
+        f, pushed = _pushed(self.equations, t, y, stored(tangents * unit), p)
+        rate = self._per_unit(f, y, sign)
         if not self.logarithmic.any():
             return rate, pushed
         # Written out, because autodiff of f/y squares y, which underflows.
         moving = (sign != 0) & (u > LOG_SMALLEST)
         return rate, jnp.where(moving, pushed / unit - rate * tangents, jnp.where(sign == 0, pushed, 0))
 
+    def _per_unit(self, f: jax.Array, y: jax.Array, sign: jax.Array) -> jax.Array:
+        if self.size > 8:
+            return stored(stored(f) / self._unit(y, sign))
+        # Row by row, the division joins the loop that computes each rate; across rows it breaks vectorising.
+        return stored(jnp.stack([f[i] / self._unit(y[i], sign[i]) for i in range(self.size)]))
+
     def _unit(self, y: jax.Array, sign: jax.Array) -> Any:
         return jnp.where(sign == 0, 1.0, y) if self.logarithmic.any() else 1.0
+
+
+def exp(x: jax.Array) -> jax.Array:
+    """e^x for x above −700, to rounding, in a third of the operations of XLA's own."""
+    x = jnp.where(x > 710, 710.0, x)
+    twos = jnp.floor(x * math.log2(math.e) + 0.5)
+    rest = x - twos * 0.6931471803691238 - twos * 1.9082149292705877e-10
+    series = 1 / math.factorial(12)
+    for order in range(11, -1, -1):
+        series = series * rest + 1 / math.factorial(order)
+    # Adding 2^52 leaves the biased exponent in the low bits of the float.
+    power = lax.bitcast_convert_type(twos + (2.0**52 + 1023), jnp.int64) << 52
+    return series * lax.bitcast_convert_type(power, jnp.float64)
 
 
 def field(equations: Equations, t: jax.Array, y: jax.Array, p: jax.Array) -> jax.Array:
@@ -136,7 +157,7 @@ def _pushed(
         return jax.jvp(lambda y: field(equations, t, y, p), (y,), (tangent,))
 
     f, pushed = jax.vmap(push, out_axes=(None, 0))(tangents)
-    return f, lax.optimization_barrier(pushed)
+    return f, stored(pushed)
 
 
 class Rates(NamedTuple):
@@ -145,6 +166,14 @@ class Rates(NamedTuple):
 
 def rates(equations: Equations, *, t: jax.Array, y: jax.Array, p: jax.Array) -> Rates:
     return Rates(field(equations, t, y, p))
+
+
+def jacobian(system: System, *, y: jax.Array, p: jax.Array) -> Matrix:
+    return Matrix(field_and_jacobian(system.equations, 0 * y[0], y, jnp.ones_like(y), p)[1])
+
+
+def chart_jacobian(system: System, **point: jax.Array) -> Matrix:
+    return Matrix(system.chart_jacobian(**point))
 
 
 class Forcing(NamedTuple):

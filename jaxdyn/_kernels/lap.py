@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .linalg import identity, largest, total
+from .linalg import identity, largest, stored, total
 from .stepping import Cursor, Lanes, Method, Motion, attempt, choose, renormalised, start
 from .system import System
 
@@ -74,15 +74,15 @@ def lap(
             k, divergence = system.rate_and_divergence(t, x.u, lanes.sign, lanes.p)
             return Motion(k, None, jnp.concatenate([y, divergence[None]]))
         k, tangents = system.rate_and_tangents(t, x.u, x.tangents * span, lanes.sign, lanes.p)
-        return Motion(k, tangents / span, y)
+        return Motion(k, stored(tangents * per_span), y)
 
     def tangent_rate(at: Cursor) -> jax.Array:
         return rate(at.t, at.x, lanes).tangents
 
     def offset(position: jax.Array) -> jax.Array:
-        return system.difference(position, u, jnp) / span
+        return system.difference(position, u, jnp) * per_span
 
-    per_lap = 1 / (typical * duration)
+    per_lap, per_span = stored((1 / (typical * duration), 1 / span))
     tangents = None if planar else jnp.broadcast_to(identity(count), (count, *u.shape))
     first = start(rate, lanes, 0 * h, Motion(u, tangents, jnp.zeros((count + planar, len(h)))), h, size)
     heading = jnp.where(forced, 0, _direction(first.k.u / span))
@@ -101,16 +101,20 @@ def lap(
             strobe = (now.loops + 1) * forcing_period
             strobed = forced & (h >= strobe - at.t)
             h = jnp.where(strobed, strobe - at.t, h)
+        h = stored(h)
         ahead, accepted = attempt(system, method, rate, lanes, at, h)
-        before, after = offset(at.x.u), offset(ahead.x.u)
-        slopes = h * at.k.u / span, h * ahead.k.u / span
-        side = lax.optimization_barrier([total(heading * v) for v in (before, after, *slopes)])
-        fraction = lax.optimization_barrier(_crossing(*side))
-        distance = largest(jnp.abs(_hermite(before, before + (ahead.x.u - at.x.u) / span, *slopes, fraction)))
+        before, after = stored((offset(at.x.u), offset(ahead.x.u)))
+        slopes = stored((h * at.k.u * per_span, h * ahead.k.u * per_span))
+        side = stored([total(heading * v) for v in (before, after, *slopes)])
+        fraction = stored(_crossing(*side))
+        distance = largest(
+            jnp.abs(_hermite(before, before + (ahead.x.u - at.x.u) * per_span, *slopes, fraction))
+        )
+        distance = stored(distance)
         crossed = active & accepted & ~landing & (side[0] < 0) & (side[1] >= 0) & (distance < LOOP_RADIUS)
         # The step that crosses is taken again, shortened to end on the section.
-        redo = lax.optimization_barrier(crossed & ends(at.t + fraction * h, distance))
-        moved = active & accepted & ~redo
+        redo = stored(crossed & ends(at.t + fraction * h, distance))
+        moved = stored(active & accepted & ~redo)
         returned = moved & landing
         if system.equations.forced:
             ahead = ahead._replace(
@@ -118,7 +122,7 @@ def lap(
             )
             crossed |= moved & strobed
             returned |= moved & strobed & ends(strobe, largest(jnp.abs(after)))
-        peak = _turning_value(at.x.u, ahead.x.u, h * at.k.u, h * ahead.k.u)
+        peak = stored(_turning_value(at.x.u, ahead.x.u, h * at.k.u, h * ahead.k.u))
         growth = now.growth
         if not planar:
             ahead = _across_flow(ahead, span, forced)
@@ -162,8 +166,8 @@ def lap(
 
 
 def _direction(vector: jax.Array) -> jax.Array:
-    vector = lax.optimization_barrier(vector / (largest(jnp.abs(vector)) + 1e-300))
-    return lax.optimization_barrier(vector * lax.rsqrt(total(vector**2) + 1e-300))
+    vector = stored(vector / (largest(jnp.abs(vector)) + 1e-300))
+    return stored(vector * lax.rsqrt(total(vector**2) + 1e-300))
 
 
 def _across_flow(at: Cursor, span: jax.Array, forced: jax.Array) -> Cursor:

@@ -79,9 +79,8 @@ def _private_folder() -> Path | None:
 @functools.cache
 def _build() -> str:
     """Everything besides the model that decides a kernel's machine code."""
-    package = Path(__file__).parents[1]
     digest = hashlib.sha256()
-    for source in sorted([*package.glob("_integrate/*.py"), *package.glob("_classify/*.py")]):
+    for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     versions = [importlib.metadata.version(name) for name in ("jaxlib", "diffrax")]
     flags = os.environ.get("XLA_FLAGS")

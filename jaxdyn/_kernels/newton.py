@@ -6,10 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .._integrate.linalg import apply, every, identity, inverse, largest, product, size_of, solve
-from .._integrate.system import SMALLEST, System, field, field_and_jacobian
-from .batch import NO_SPAN
+from .linalg import apply, every, identity, inverse, largest, product, size_of, solve, stored
 from .spectrum import spectrum
+from .system import NO_SPAN, SMALLEST, System, field, field_and_jacobian
 
 # How much of the damping the nonlinear terms may use up. Across a fold or a subcritical Hopf point the
 # measure reaches 2 and 3 at the edge of the basin.
@@ -30,14 +29,6 @@ class Root(NamedTuple):
     linear: Any  # whether the linearisation explains the motion, slow modes aside
     monotone: Any  # whether the slow mode runs straight to this root
     distance: Any  # of the recent states from the root, relative to each state's peak
-
-
-class Jacobian(NamedTuple):
-    matrix: Any
-
-
-def jacobian(system: System, *, y: jax.Array, p: jax.Array) -> Jacobian:
-    return Jacobian(field_and_jacobian(system.equations, 0 * y[0], y, jnp.ones_like(y), p)[1])
 
 
 def damping(real: Any, imag: Any, slow: Any, xp: Any) -> tuple[Any, Any]:
@@ -67,14 +58,12 @@ def settle(
     p: jax.Array,
 ) -> Root:
     """`low` and `high` bound the last steps. `given` is the result of `damping`, or NaN to have it computed."""
-    y, below, above, peak = lax.optimization_barrier(
-        [system.state(v, sign, jnp) for v in (u, low, high, peak)]
-    )
+    y, below, above, peak = stored([system.state(v, sign, jnp) for v in (u, low, high, peak)])
     peak = jnp.where(system.angle, 1.0, jnp.abs(peak))
     one_signed = system.population | system.keeps_zero
     box = jnp.maximum(jnp.abs(below), jnp.abs(above))
     unit = jnp.where(system.angle, 1.0, jnp.maximum(box, jnp.where(one_signed, 0, 1e-3 * peak)))
-    unit = lax.optimization_barrier(jnp.where(unit == 0, NO_SPAN, unit))
+    unit = stored(jnp.where(unit == 0, NO_SPAN, unit))
     absent = peak == 0
 
     root, slack, stopped, crept, f, matrix = _newton(system, y, unit, absent, h, iterations, p)
@@ -135,15 +124,15 @@ def _newton(
         z, slack, going, stopped, creeping, last, iteration = carry
         f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
         held = (z == 0) & (f == 0) & (one_signed | absent)
-        matrix = lax.optimization_barrier(jnp.where(held[:, None] | held, 0, matrix))
-        magnitude = _magnitude(system, z, unit)
-        exact = every(jnp.abs(f) <= 1e-14 * apply(jnp.abs(matrix), magnitude))
+        matrix = stored(jnp.where(held[:, None] | held, 0, matrix))
+        f, magnitude = stored((f, _magnitude(system, z, unit)))
+        exact = stored(every(stored(jnp.abs(f) <= 1e-14 * apply(jnp.abs(matrix), magnitude))))
         step = jnp.where(held, 0, solve(shift - matrix, f[:, None])[0][:, 0])
         ahead = z + step * unit
         # A state heading for zero would only ever get near it, and a face is told by its exact zeros.
         vanishing = jnp.where(system.keeps_zero, ahead / y <= 1e-4, jnp.abs(ahead) <= 1e-6 * jnp.abs(z))
         ahead = jnp.where(vanishing | (system.population & (ahead < 0)), 0, ahead)
-        length = lax.optimization_barrier(largest(jnp.abs(step)))
+        length = stored(largest(jnp.abs(step)))
         tiny = jnp.where((length < 1e-2 * last) & (iteration > 0), 1e-7, 1e-10)
         done = exact | every(jnp.abs(step) <= tiny * magnitude)
         lost = ~(length <= jnp.where(iteration < 2, 1e6, 4 * last))
@@ -160,9 +149,9 @@ def _newton(
     z = jnp.where(one_signed & (jnp.abs(y) <= 1e10 * SMALLEST), 0, y)
     first = z, 0 * y, iterations > 0, iterations < 0, 0 * h, jnp.full_like(h, jnp.inf), 0
     z, slack, _, stopped, creeping, _, _ = lax.while_loop(lambda carry: carry[2].any(), iterate, first)
-    z = lax.optimization_barrier(jnp.where(~one_signed & (jnp.abs(z) < 1e-14 * unit), 0, z))
+    z = stored(jnp.where(~one_signed & (jnp.abs(z) < 1e-14 * unit), 0, z))
     f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
-    return z, slack, stopped, creeping >= 2, f, lax.optimization_barrier(matrix)
+    return z, slack, stopped, creeping >= 2, f, stored(matrix)
 
 
 def _explained(
@@ -179,7 +168,7 @@ def _explained(
     """Compares the field at the recent states, and on the way from the latest, with its linearisation."""
     eye, t = identity(system.size), 0 * shift
     outside = absent[:, None] | absent
-    matrix = lax.optimization_barrier(jnp.where(outside, -eye * (1 + shift), matrix))
+    matrix = stored(jnp.where(outside, -eye * (1 + shift), matrix))
     resolvent = inverse(matrix - eye * shift)
     y, far, _ = probes
 
@@ -188,7 +177,7 @@ def _explained(
 
     def compare(z: jax.Array) -> tuple[jax.Array, jax.Array]:
         there = jnp.where(outside, matrix, field_and_jacobian(system.equations, t, z, unit, p)[1])
-        relative = lax.optimization_barrier(product(resolvent, lax.optimization_barrier(there)))
+        relative = stored(product(resolvent, stored(there)))
         return size_of(relative - eye - shift * resolvent), solve(relative, relative[:, :0])[1]
 
     # One implicit step takes most of the fast modes out of the state, and hardly moves the slow one.
@@ -201,15 +190,15 @@ def _explained(
 
     # The Jacobians can agree at both ends of a path that has another attractor on it.
     offset = (y - root) / unit
-    room = lax.optimization_barrier((jnp.abs(far - root) + 1e-3 * jnp.abs(root)) / unit)
+    room = stored((jnp.abs(far - root) + 1e-3 * jnp.abs(root)) / unit)
     noise = 1e-8 * (_magnitude(system, root, unit) + 1e-6)
 
     def along(_: jax.Array, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         fraction, clear = carry
         remainder = rate(root + fraction * offset * unit) - fraction * drift
-        bend = apply(resolvent, lax.optimization_barrier(remainder))
+        bend = apply(resolvent, stored(remainder))
         return fraction / 4, clear & every(jnp.abs(bend) <= 0.6 * fraction * room + noise)
 
-    drift = lax.optimization_barrier(apply(matrix, offset))
+    drift = stored(apply(matrix, offset))
     _, clear = lax.fori_loop(0, 8, along, (jnp.asarray(0.3), shift == shift))
     return clear & (ringing * largest(departures[2:]) <= NONLINEARITY), monotone

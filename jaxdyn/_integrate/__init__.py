@@ -1,1 +1,0 @@
-"""Integration: stepping many points at once, in pools of lanes."""
