@@ -175,10 +175,12 @@ def _load_or_compile(signature: Signature, device: Any) -> _Compiled:
     return _Compiled(executable, *found)
 
 
-# The pass left out removes optimisation barriers just before fusion, which is where `stored` needs them.
+# The first pass left out removes optimisation barriers just before fusion, which is where `stored` needs them.
+# The second hands microsecond loops to other threads, though every core already has a pool of its own.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
-    "xla_disable_hlo_passes": "cse_barrier_expander",
+    "xla_backend_optimization_level": 1,
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
 }
 
 
