@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from ._sweep.refine import refine as refine
     from ._sweep.sweep import sweep as sweep
     from ._trajectory import trajectory as trajectory
+    from ._verify.verify import verify as verify
 
 # Loaded on first use, so that `jaxdyn --help` and reading an atlas do not wait for JAX.
 _HOMES = {
@@ -44,6 +45,7 @@ _HOMES = {
     "Atlas": "._atlas.atlas",
     "open_atlas": "._atlas.atlas",
     "trajectory": "._trajectory",
+    "verify": "._verify.verify",
     "plot_atlas": "._plot.atlas",
     "plot_diagram": "._plot.diagram",
     "plot_time_series": "._plot.trajectories",

@@ -1,0 +1,204 @@
+"""What a long integration shows, read off its end with no knowledge of the atlas's verdict."""
+
+import dataclasses
+
+import numpy as np
+from scipy import integrate, linalg
+
+from .._classify.settings import Settings
+from .._trajectory import Solution, solve
+from .orbit import Flow, Orbit
+
+RTOL = 1e-10
+_STILL = 1e-7  # motion in the last quarter of the run, as a share of a state's size
+_CHATTER = 1e-5  # less motion than this may be the solver's own, as when it slides along a jump
+_CLOSED = 1e-5  # the gap after one period, as a share of the orbit's extent
+_NEARLY_CLOSED = 3e-3
+_SETTLED_FOLDS = 20  # an attractor is beyond doubt once the run has lasted this many of its decay times
+
+
+@dataclasses.dataclass
+class Observation:
+    kind: str  # equilibrium, cycle, chaos, quasiperiodic, divergence, failed or unsettled
+    solution: Solution
+    certain: bool = False  # whether running longer could not change it
+    alive: np.ndarray | None = None
+    figures: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)  # min, max and mean
+    period: float = np.nan
+    exponent: float = np.nan
+    noise: float = np.nan  # the exponent's
+
+    @property
+    def duration(self) -> float:
+        return float(self.solution.t[-1])
+
+    @property
+    def size(self) -> np.ndarray:
+        return np.abs(self.solution.y).max(axis=0)
+
+    @property
+    def out_of_steps(self) -> bool:
+        return self.solution.trouble.startswith("max_steps")
+
+
+def run(flow: Flow, start: np.ndarray, horizon: float, max_steps: int, since: float = 0) -> Solution:
+    return solve(
+        flow.equations, start, flow.params, np.linspace(since, horizon, 257), Settings(max_steps), RTOL
+    )
+
+
+def observe(flow: Flow, start: np.ndarray, horizon: float, max_steps: int) -> Observation:
+    solution = run(flow, start, horizon, max_steps)
+    seen = Observation("unsettled", solution)
+    t, y = solution.t, solution.y
+    if solution.trouble and not seen.out_of_steps:
+        huge = (np.abs(y[-1]) > 1e8 * np.abs(y[: len(y) // 2 + 1]).min(axis=0)) & (np.abs(y[-1]) == seen.size)
+        seen.kind = "divergence" if (huge & (y[-1] != 0)).any() and len(y) > 2 else "failed"
+        seen.certain = bool(np.abs(y[-1]).max() > 1e150)
+        return seen
+    edges = np.searchsorted(t, t[-1] * np.array([0.25, 0.5, 0.75]))
+    quarters = np.split(y, edges)
+    if min(map(len, quarters)) < 8:
+        return seen
+    peaks = np.array([np.abs(quarter).max(axis=0) for quarter in quarters])
+    vanishing = (peaks[3] <= _STILL * seen.size) & (peaks[3] <= peaks[2] / 3)
+    seen.alive = ~(flow.populations & vanishing)
+    at_zero = vanishing | (~flow.populations & (peaks[3] <= 1e-10 * seen.size))
+    if (at_zero | (np.ptp(quarters[3], axis=0) <= _STILL * np.where(flow.angles, 1, peaks[3]))).all():
+        return _at_rest(flow, seen, np.where(at_zero, 0, y[-1]))
+    if (np.ptp(quarters[3], axis=0) <= _CHATTER * np.where(flow.angles, 1, seen.size)).all():
+        return seen
+    rises = np.diff(peaks, axis=0)
+    if ((rises[1] > 0.05 * peaks[2]) & (rises[2] > 0.6 * rises[1]) & (rises[0] > 0) & ~flow.angles).any():
+        seen.kind = "divergence"
+        return seen
+    orbit = Orbit(flow, t[edges[1] :], np.where(seen.alive, y[edges[1] :], 0), seen.size)
+    if (flow.populations & seen.alive & ~orbit.logged).any():
+        return seen  # a population has underflowed and come back, and the curve cannot follow it
+    times, gaps = _returns(orbit)
+    first = np.argmax(gaps < _NEARLY_CLOSED) if len(gaps) else None
+    if first is not None and gaps[first] < _CLOSED:
+        return _on_cycle(seen, orbit, times[first], gaps[first])
+    extents = [np.ptp(quarter, axis=0) for quarter in quarters[2:]]
+    steady = (
+        np.isclose(extents[0], extents[1], rtol=0.02, atol=0) | at_zero | (extents[1] <= _STILL * seen.size)
+    )
+    return _wandering(seen, orbit, steady=bool((steady | flow.angles).all()) and len(gaps) > 0)
+
+
+def spectrum(flow: Flow, point: np.ndarray, kept: np.ndarray) -> tuple[float, float]:
+    """An equilibrium's exponent for perturbations of the `kept` states, and that figure's noise."""
+    count = 1 if flow.forcing is None else 1000
+    times = (np.arange(count) + 0.5) / count * (flow.forcing or 0)
+    jacobians = flow.linearise(times, np.tile(point, (count, 1)))[1][:, kept][:, :, kept]
+    if not kept.any():
+        return -np.inf, 0.0
+    if not np.isfinite(jacobians).all():
+        return np.nan, np.nan
+    eigenvalues = np.linalg.eigvals(jacobians)
+    if flow.forcing is None:
+        return eigenvalues.real.max(), 1e-6 * np.abs(eigenvalues).max()
+    product, growth = np.eye(kept.sum()), 0.0
+    for factor in linalg.expm(jacobians * flow.forcing / count):
+        product = factor @ product
+        growth += np.log(norm := np.abs(product).max())
+        product /= norm
+    return (growth + _log_radius(product)) / flow.forcing, 1e-4 * np.abs(eigenvalues).max()
+
+
+def _log_radius(matrix: np.ndarray) -> float:
+    return np.log(np.abs(np.linalg.eigvals(matrix)).max(initial=0)) if np.isfinite(matrix).all() else np.nan
+
+
+def _present(flow: Flow, seen: Observation) -> np.ndarray:
+    """The states that can be perturbed: all but the populations that never were."""
+    return ~flow.populations | (seen.size > 0)
+
+
+def _at_rest(flow: Flow, seen: Observation, point: np.ndarray) -> Observation:
+    seen.kind, seen.figures = "equilibrium", dict.fromkeys(("min", "max", "mean"), point)
+    seen.exponent, seen.noise = spectrum(flow, point, np.ones(len(point), bool))
+    seen.noise += 5 / seen.duration  # a degenerate root is only approached, at about this rate
+    seen.certain = spectrum(flow, point, _present(flow, seen))[0] * seen.duration < -_SETTLED_FOLDS
+    return seen
+
+
+def _returns(orbit: Orbit) -> tuple[np.ndarray, np.ndarray]:
+    """How long ago, latest first, the orbit passed its last point's section, and how far from that point."""
+    end, t = orbit.u[-1], orbit.t
+    if (forcing := orbit.flow.forcing) is not None:
+        times = t[-1] - forcing * np.arange(1, min((t[-1] - t[0]) // forcing, 1000) + 1)
+    else:
+        normal = orbit.curve(t[-1], 1) / orbit.scale
+        side = orbit.offsets(orbit.u, end) @ normal
+        crossed = np.flatnonzero((side[:-2] < 0) & (side[1:-1] >= 0))[::-1]
+        times, after = t[crossed], t[crossed + 1]
+        for _ in range(40):
+            middle = (times + after) / 2
+            before = orbit.offsets(orbit.curve(middle), end) @ normal < 0
+            times, after = np.where(before, middle, times), np.where(before, after, middle)
+    return t[-1] - times, np.abs(orbit.offsets(orbit.curve(times), end)).max(axis=1)
+
+
+def _on_cycle(seen: Observation, orbit: Orbit, period: float, gap: float) -> Observation:
+    flow, steps = orbit.flow, orbit.steps_since(orbit.t[-1] - period)
+    fine = np.unique(np.interp(np.arange(0, len(steps) - 0.99, 1 / 8), np.arange(len(steps)), steps))
+    loop = orbit.states(fine)
+    seen.kind, seen.period = "cycle", period
+    mean = integrate.trapezoid(loop, fine, axis=0) / period
+    seen.figures = {"min": loop.min(axis=0), "max": loop.max(axis=0), "mean": mean}
+
+    monodromy, growth = orbit.propagator(steps)
+    monodromy = monodromy * np.exp(growth)
+    if flow.forcing is None:
+        along = orbit.curve(orbit.t[-1], 1) / orbit.scale
+        along /= np.linalg.norm(along)
+        # The flow's own direction must come back unchanged. It does not across a jump in the field.
+        if not np.linalg.norm(monodromy @ along - along) < 1e-3:
+            return seen
+        across = np.eye(len(along)) - np.outer(along, along)
+        monodromy = across @ monodromy @ across
+    present = _present(flow, seen)
+    pull = max(_log_radius(monodromy[present][:, present]), -10)
+    seen.certain = pull * seen.duration / period < -_SETTLED_FOLDS and gap < 1e-4 * -np.expm1(pull)
+    # Smaller multipliers are lost in the error of the largest entries.
+    seen.exponent, seen.noise = max(_log_radius(monodromy), -10) / period, 2e-3 / period
+    if seen.exponent * period < -7:
+        seen.exponent, seen.noise = -np.inf, 0.0
+    return seen
+
+
+def _wandering(seen: Observation, orbit: Orbit, steady: bool) -> Observation:
+    blocks = np.searchsorted(orbit.t, np.linspace(orbit.t[0], orbit.t[-1], 11)[:-1])
+    if len(np.unique(blocks)) < 10:
+        return seen
+    vector, growths = np.cos(np.arange(len(orbit.scale))) * seen.alive, []
+    for first, last in zip(blocks, [*blocks[1:], len(orbit.t) - 1], strict=True):
+        matrix, growth = orbit.propagator(orbit.t[first : last + 1])
+        vector = matrix @ vector
+        growths.append(growth + np.log(length := np.linalg.norm(vector)))
+        vector /= length
+    span = orbit.t[-1] - orbit.t[0]
+    seen.exponent, seen.noise = np.sum(growths) / span, 4 * np.std(growths, ddof=1) * 10**0.5 / span
+    if np.sum(growths) > 40 and seen.exponent > seen.noise:
+        seen.kind = "chaos"
+    elif abs(np.sum(growths[5:])) < 3 and np.sum(growths) < 15 and steady:
+        seen.kind = "quasiperiodic"  # neighbours on a torus part no faster than linearly
+    return seen
+
+
+def amplification(flow: Flow, seen: Observation) -> float:
+    """The logarithm of the most that the run magnifies an error made near its start."""
+    t, y = seen.solution.t, seen.solution.y
+    usable = ((y > 1e-280) | ~flow.populations | (seen.size == 0)).all(axis=1)
+    t, y = t[usable], y[usable]
+    if len(t) < 2:
+        return 0.0
+    orbit, present = Orbit(flow, t, y, seen.size), _present(flow, seen)
+    product, growth, most = np.diag(present.astype(float)), 0.0, 0.0
+    for first in range(0, len(t) - 1, 100):
+        matrix, gained = orbit.propagator(t[first : first + 101])
+        product = matrix @ product
+        growth += gained + np.log(norm := np.abs(product).max())
+        product, most = product / norm, max(most, growth)
+    return most

@@ -1,0 +1,102 @@
+"""A stretch of a computed solution as a smooth curve, and what it does to small perturbations."""
+
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+from .._model.equations import Equations
+
+_BATCH = 1024
+
+# Radau IIA of order 5, which is stable at any step that the solution itself was computed with.
+_NODES = np.array([0.4 - 0.1 * 6**0.5, 0.4 + 0.1 * 6**0.5, 1])
+_POWERS = np.vander(_NODES, increasing=True)
+_TABLEAU = (_POWERS * _NODES[:, None] / [1, 2, 3]) @ np.linalg.inv(_POWERS)
+
+
+class Flow:
+    """The equations at one set of parameters."""
+
+    def __init__(self, equations: Equations, params: np.ndarray) -> None:
+        self.equations, self.params = equations, params
+        self.populations, self.angles = np.array(equations.nonnegative), np.array(equations.angles)
+        with jax.enable_x64(True):
+            self.forcing = float(equations.period(params)) if equations.forced else None
+
+    def linearise(self, t: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rate and the Jacobian at each row of `y`."""
+        rates, jacobians = [], []
+        for first in range(0, len(t), _BATCH):
+            rows = np.minimum(np.arange(first, first + _BATCH), len(t) - 1)
+            with jax.enable_x64(True):
+                rate, jacobian = _linearisation(self.equations)(t[rows], y[rows], self.params)
+            rates.append(np.asarray(rate))
+            jacobians.append(np.asarray(jacobian))
+        return np.concatenate(rates)[: len(t)], np.concatenate(jacobians)[: len(t)]
+
+    def wrapped(self, difference: np.ndarray) -> np.ndarray:
+        return np.where(self.angles, (difference + np.pi) % (2 * np.pi) - np.pi, difference)
+
+
+@functools.lru_cache(maxsize=16)
+def _linearisation(equations: Equations) -> Any:
+    def both(t: jax.Array, y: jax.Array, p: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return equations.rate(t, y, p), jax.jacfwd(equations.rate, 1)(t, y, p)
+
+    return jax.jit(jax.vmap(both, (0, 0, None)))
+
+
+class Orbit:
+    """The curve through a solver's steps, with positive populations as their logarithms."""
+
+    def __init__(self, flow: Flow, t: np.ndarray, y: np.ndarray, size: np.ndarray) -> None:
+        self.flow, self.t = flow, t
+        self.logged = flow.populations & (y > 0).all(axis=0)
+        self.u = np.where(self.logged, np.log(y), y)
+        batches = [slice(first, first + 8 * _BATCH) for first in range(0, len(t), 8 * _BATCH)]
+        rates = np.concatenate([flow.linearise(t[rows], y[rows])[0] for rows in batches])
+        self.curve = CubicHermiteSpline(t, self.u, np.nan_to_num(rates / np.where(self.logged, y, 1)))
+        size = np.where(self.logged | flow.angles | (size == 0), 1, size)
+        extent = np.where(flow.angles, np.minimum(np.ptp(self.u, axis=0), np.pi), np.ptp(self.u, axis=0))
+        # A coordinate that hardly moves must not have its rounding noise magnified.
+        self.scale = np.maximum(extent, 1e-2 * ((extent / size).max() or 1) * size)
+
+    def states(self, t: np.ndarray) -> np.ndarray:
+        u = self.curve(t)
+        return np.where(self.logged, np.exp(u), u)
+
+    def offsets(self, u: np.ndarray, origin: np.ndarray) -> np.ndarray:
+        """Differences of coordinates, as shares of the orbit's extent."""
+        return self.flow.wrapped(u - origin) / self.scale
+
+    def steps_since(self, start: float) -> np.ndarray:
+        return np.r_[start, self.t[self.t > start]]
+
+    def propagator(self, times: np.ndarray) -> tuple[np.ndarray, float]:
+        """The map of perturbations over these steps, as a matrix of norm one and its size's logarithm."""
+        product, growth = np.eye(len(self.scale)), 0.0
+        for first in range(0, len(times) - 1, _BATCH // 3):
+            factors = np.concatenate([product[None], self._step_maps(times[first : first + _BATCH // 3 + 1])])
+            while len(factors) > 1:
+                paired = len(factors) // 2 * 2
+                factors = np.concatenate([factors[1:paired:2] @ factors[:paired:2], factors[paired:]])
+                norms = np.abs(factors).max(axis=(1, 2))
+                factors, growth = factors / norms[:, None, None], growth + np.log(norms).sum()
+            product = factors[0]
+        return product, growth
+
+    def _step_maps(self, times: np.ndarray) -> np.ndarray:
+        count, size = len(times) - 1, len(self.scale)
+        steps = np.diff(times)
+        nodes = (times[:-1, None] + steps[:, None] * _NODES).ravel()
+        y = self.states(nodes)
+        rates, jacobians = self.flow.linearise(nodes, y)
+        units = np.where(self.logged, y, 1) * self.scale
+        jacobians = jacobians * units[:, None, :] / units[:, :, None]
+        jacobians -= np.eye(size) * np.where(self.logged, rates / y, 0)[:, None, :]
+        stages = np.einsum("k,ij,kjab->kiajb", steps, _TABLEAU, jacobians.reshape(count, 3, size, size))
+        system = np.eye(3 * size) - stages.reshape(count, 3 * size, 3 * size)
+        return np.linalg.solve(system, np.tile(np.eye(size), (count, 3, 1)))[:, -size:]
