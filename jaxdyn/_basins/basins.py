@@ -79,7 +79,8 @@ def _computed(atlas: Atlas, model: Model | None) -> Basins:
         labels = np.empty(source.offsets[-1], np.int32)
         for values, rows in zip(source.values, source, strict=True):
             space = Space.of(record, rows.sample(SAMPLE))
-            orbits = Orbits(record, equations, dict(zip(source.names, values, strict=True)))
+            varied = dict(zip(source.names, values, strict=True))
+            orbits = Orbits(record, equations, varied, one_of_many=len(source.values) > 50)
             place, fates, summary = _survey(record, rows, values, space, orbits)
             done = 0
             for records in rows.windows():

@@ -39,8 +39,8 @@ def _twins(rows: Rows, space: Space, orbits: Orbits) -> list[Rows]:
     """Tells apart cycles with the same period, extremes and means, as two waves round a ring have."""
     first = rows.first()
     unit = np.maximum(space.extent(first), 100 * _cycle_errors(first, space))
-    if orbits.forced:
-        visits = orbits.forcing_periods_in(first["period"])
+    if forcing := orbits.forcing_period(first):
+        visits = round(float(first["period"]) / forcing)
 
         def describe(records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             finals = space.embed(records["final"], unit)
@@ -48,7 +48,7 @@ def _twins(rows: Rows, space: Space, orbits: Orbits) -> list[Rows]:
 
         # At phase zero of the forcing, a cycle of k forcing periods is k points.
         places = split_at_gaps(rows, describe)
-        if visits == 1 or len(places) == 1:
+        if len(places) == 1 or (visits == 1 and len(places) <= max(4, len(rows) ** 0.5)):
             return places
         if len(places) == visits and len(rows) >= 8 * visits:
             return [rows]

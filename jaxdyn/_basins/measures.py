@@ -54,7 +54,7 @@ def _outline(members: Rows, space: Space, orbits: Orbits) -> np.ndarray:
     first = members.first()
     if first["outcome"] == Outcome.STABLE_EQUILIBRIUM:
         return np.array([first["final"]])
-    is_loop = first["outcome"] == Outcome.LIMIT_CYCLE and not orbits.forced
+    is_loop = first["outcome"] == Outcome.LIMIT_CYCLE and not orbits.forcing_period(first)
     orbit = orbits.cycle(first, space, space.extent(first)) if is_loop else None
     return members.sample(SAMPLE)["final"] if orbit is None else orbit
 

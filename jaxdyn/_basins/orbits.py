@@ -1,6 +1,8 @@
 """Attractors as sets of points, from the equations, for what an atlas's columns cannot settle."""
 
-from typing import TYPE_CHECKING
+import functools
+import warnings
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,62 +13,105 @@ from .space import Space
 
 if TYPE_CHECKING:
     from .._model.equations import Equations
-    from .._trajectory import Solution
 
 _CYCLE_POINTS = 4096
-_CLOUD_STEPS = 100_000
+_MOST_STEPS = 100_000
 
 
 class Orbits:
-    """Follows attractors at one parameter point. Without equations, each method gives None."""
+    """Follows attractors at one parameter point. Without equations, `cycle` and `cloud` give None."""
 
-    def __init__(self, record: Record, equations: "Equations | None", varied: dict[str, float]) -> None:
-        self.forced = record.forcing_period is not None
+    def __init__(
+        self, record: Record, equations: "Equations | None", varied: dict[str, float], *, one_of_many: bool
+    ) -> None:
         self._equations = equations
         self._params = np.array(list((record.params | varied).values()), float)
-        self._forcing_period = record.forcing_period if isinstance(record.forcing_period, float) else None
-        if self.forced and self._forcing_period is None and equations is not None:
-            import jax
+        self._declared_period = record.forcing_period
+        self._one_of_many = one_of_many
 
-            with jax.enable_x64(True):
-                self._forcing_period = float(equations.period(self._params))
+    def forcing_period(self, row: np.ndarray) -> float | None:
+        """The period of the forcing that a row's attractor feels. With no amplitude, there is none."""
+        if self._declared_period is None:
+            return None
+        if self._equations is None:
+            if isinstance(self._declared_period, str):
+                return None
+            turns = row["period"] / self._declared_period
+            return self._declared_period if abs(turns - np.round(turns)) < 1e-9 else None
+        import jax
 
-    def forcing_periods_in(self, duration: float | np.ndarray) -> int | None:
-        return None if self._forcing_period is None else round(float(duration) / self._forcing_period)
+        with jax.enable_x64(True):
+            period = float(self._equations.period(self._params))
+            times = period * np.linspace(0, 1, 23, endpoint=False)
+            rates = [np.asarray(_rate(self._equations)(t, row["final"], self._params)) for t in times]
+        return period if np.ptp(rates, axis=0).any() else None
 
-    def cycle(self, record: np.ndarray, space: Space, unit: np.ndarray) -> np.ndarray | None:
+    def cycle(self, row: np.ndarray, space: Space, unit: np.ndarray) -> np.ndarray | None:
         """Points all round a row's cycle or, for a forced one, those at phase zero. None if it is lost."""
         if self._equations is None:
             return None
-        stops = np.linspace(0, record["period"], (self.forcing_periods_in(record["period"]) or 512) + 1)
-        path = self._solve(record["final"], stops, 1e-9)
-        points = space.embed(path.y, unit)
-        if path.trouble or np.linalg.norm(points[-1] - points[0]) > 5e-3:
+        forcing = self.forcing_period(row)
+        stops = np.linspace(0, row["period"], (round(float(row["period"]) / forcing) if forcing else 512) + 1)
+        if self._one_of_many:
+            t, y = self._compiled_run(row["final"], stops, 1e-9)
+        else:
+            t, y = self._short_run(row["final"], stops, np.where(space.populations, 1e-290, 1e-10 * unit))
+        points = space.embed(y, unit)
+        if t[-1] < stops[-1] or not np.linalg.norm(points[-1] - points[0]) < 5e-3:
             return None
-        if self.forced:
-            return path.y[np.isin(path.t, stops)]
+        if forcing:
+            return y[np.isin(t, stops)]
         length = np.concatenate([[0], np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()])
         even = np.linspace(0, length[-1], max(_CYCLE_POINTS, int(500 * length[-1])))
-        return np.stack([np.interp(even, length, column) for column in path.y.T], axis=1)
+        return np.stack([np.interp(even, length, column) for column in y.T], axis=1)
 
-    def cloud(self, record: np.ndarray) -> np.ndarray | None:
-        """A long run on a row's attractor; for a forced model, at phase zero."""
+    def cloud(self, row: np.ndarray) -> np.ndarray | None:
+        """A long run on a row's attractor; for a forced one, at phase zero."""
         if self._equations is None:
             return None
-        if self._forcing_period is None:
-            path = self._solve(record["final"], np.array([0, 1000 * record["time"]]), 1e-7)
-            points = path.y
-        else:
-            stops = self._forcing_period * np.arange(_CLOUD_STEPS // 10)
-            path = self._solve(record["final"], stops, 1e-7)
-            points = path.y[np.isin(path.t, stops)]
+        forcing = self.forcing_period(row)
+        stops = forcing * np.arange(_MOST_STEPS // 10) if forcing else np.array([0, 1000 * row["time"]])
+        t, y = self._compiled_run(row["final"], stops, 1e-7)
+        points = y[np.isin(t, stops)] if forcing else y
         return points if len(points) >= 200 else None
 
-    def _solve(self, start: np.ndarray, stops: np.ndarray, rtol: float) -> "Solution":
+    def _compiled_run(
+        self, start: np.ndarray, stops: np.ndarray, rtol: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         from .._trajectory import solve
 
         assert self._equations is not None
-        return solve(self._equations, np.array(start), self._params, stops, Settings(_CLOUD_STEPS), rtol)
+        path = solve(self._equations, np.array(start), self._params, stops, Settings(_MOST_STEPS), rtol)
+        return path.t, path.y
+
+    def _short_run(
+        self, start: np.ndarray, stops: np.ndarray, atol: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The same by SciPy, which is round a few cycles long before a solver could be compiled."""
+        import jax
+        from scipy.integrate import LSODA
+
+        rate = _rate(self._equations)
+        times, states = [stops[:1]], [np.array([start])]
+        with jax.enable_x64(True), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a failure shows as an early end
+            solver = LSODA(
+                lambda t, y: np.asarray(rate(np.float64(t), y, self._params)),
+                *(0, np.array(start), stops[-1]),
+                rtol=1e-9,
+                atol=atol,
+            )
+            while solver.status == "running" and len(times) < _MOST_STEPS and solver.step() is None:
+                times.append(np.append(stops[(stops > solver.t_old) & (stops < solver.t)], solver.t))
+                states.append(solver.dense_output()(times[-1]).T)
+        return np.concatenate(times), np.concatenate(states)
+
+
+@functools.lru_cache(maxsize=16)
+def _rate(equations: "Equations") -> Any:
+    import jax
+
+    return jax.jit(equations.rate)
 
 
 def equations_of(model: Model | None) -> "Equations | None":

@@ -20,6 +20,7 @@ from .finding import WITHOUT_ATTRACTOR
 FOLDER = "_basins"
 _TABLES = ("attractors", "by_parameter", "summary")
 _ROW_GROUP = 1 << 17
+_LAYOUT = {"index": False, "na_rep": "", "max_rows": 40, "float_format": "{:.5g}".format}
 _SHORT = ("attractor", "outcome", "survivors", "fraction", "fraction_error", "period")
 
 
@@ -47,10 +48,12 @@ class Basins:
         return self._labels
 
     def __repr__(self) -> str:
-        return "\n\n".join([self._headline(), self._short().to_string(index=False, na_rep="", max_rows=40)])
+        if self.attractors.empty:
+            return self._headline()
+        return "\n\n".join([self._headline(), self._short().to_string(**_LAYOUT)])
 
     def _repr_html_(self) -> str:
-        table = self._short().to_html(index=False, na_rep="", max_rows=40)
+        table = self._short().to_html(**_LAYOUT)
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(self._headline())}</b>{table}</div>'
         )
@@ -67,7 +70,7 @@ class Basins:
         record = self._atlas._record
         varied = [name for name in record.varied if name in record.params]
         columns = [*_SHORT, *varied, *(f"mean_{state}" for state in list(record.states)[:6])]
-        return self.attractors[columns].dropna(axis=1, how="all") if len(self.attractors) else pd.DataFrame()
+        return self.attractors[columns].dropna(axis=1, how="all")
 
     def _labels_between(self, start: int, stop: int) -> np.ndarray:
         """`labels[start:stop]`, reading no more of a saved file than that takes."""

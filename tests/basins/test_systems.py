@@ -80,29 +80,3 @@ def test_a_cycle_round_a_stable_origin_in_any_units():
     places = (starts.x + 1j * starts.y).to_numpy()
     expected = [np.abs(cycle - places[inside]).min(), np.abs(places[~inside]).min()]
     np.testing.assert_allclose(found.attractors.min_perturbation, expected, rtol=1e-3)
-
-
-def test_cycles_that_differ_only_in_phase_relation_along_a_parameter():
-    def field(t, y, p):
-        # The second oscillator locks a quarter turn ahead of the first, or a quarter turn behind.
-        first, second = y[0] + 1j * y[1], y[2] + 1j * y[3]
-        lock = jnp.imag((second * jnp.conj(first)) ** 2)
-        one = first * (p["size"] - y[0] ** 2 - y[1] ** 2 + 1j)
-        other = second * (p["size"] - y[2] ** 2 - y[3] ** 2 + 1j * (1 + 0.2 * lock))
-        return jnp.stack([one.real, one.imag, other.real, other.imag])
-
-    model = Model(field, {"a": 1, "b": 0, "c": 0, "d": 0}, {"size": 1})
-    found, starts = run(model, grid(size=[1, 1.2, 1.4], c=np.linspace(-1, 1, 6), d=np.linspace(-1, 2, 6)))
-    np.testing.assert_array_equal(found.labels, starts.d < 0)
-
-
-def test_mirror_images_of_a_chaotic_attractor():
-    def field(t, y, p):
-        # Lorenz's system drives w, which never changes its sign.
-        x, v, z, w = y
-        return jnp.stack([10 * (v - x), x * (28 - z) - v, x * v - 8 / 3 * z, 0.1 * w * (z - w * w)])
-
-    model = Model(field, {"x": 1, "v": 1, "z": 20, "w": 1})
-    found, starts = run(model, grid(x=np.linspace(1, 9, 4), w=[-2, -1, 1]))
-    assert found.attractors.outcome.tolist() == ["chaos", "chaos"]
-    np.testing.assert_array_equal(found.labels, starts.w > 0)

@@ -8,17 +8,21 @@ from jaxdyn._atlas.atlas import Atlas
 from jaxdyn._atlas.columns import rows
 from jaxdyn._atlas.parts import Part
 from jaxdyn._atlas.provenance import new_record
+from jaxdyn._model.equations import trace
 from jaxdyn._outcomes import Outcome, Reason, Verdicts
 from jaxdyn._points.resolve import as_points
 
 
-def written(points, answer, states=("x", "y"), *, out=None, part=50_000, saved=None, **declared):
+def written(points, answer, states=("x", "y"), *, out=None, part=50_000, saved=None, model=None, **declared):
     """The atlas with `answer(**values)`: a dict of the fields of `Verdicts`, by default an equilibrium's."""
     varied = list(points) if hasattr(points, "columns") else [n for axis in points._axes for n in axis.names]
     params = {name: 1.0 for name in varied if name not in states}
-    model = Model(lambda t, y, p: -y, dict.fromkeys(states, 0.0), params, **{"name": "written", **declared})
+    fingerprint = trace(model).fingerprint if model else "none"
+    model = model or Model(
+        lambda t, y, p: -y, dict.fromkeys(states, 0), params, **{"name": "written", **declared}
+    )
     points = as_points(model, points)
-    record = new_record(model, "none", points, {}, "nothing")
+    record = new_record(model, fingerprint, points, {}, "nothing")
     if out is not None:
         (out / folder.OWN).mkdir(parents=True)
         folder.write_record(out, record)
@@ -26,7 +30,7 @@ def written(points, answer, states=("x", "y"), *, out=None, part=50_000, saved=N
     for start in range(0, len(points) if saved is None else saved, part):
         indices = np.arange(start, min(start + part, saved or len(points)))
         values = points._values(indices)
-        table = rows(record, indices, values, _verdicts(answer(**values), len(states), len(indices)))
+        table = rows(record, indices, values, _verdicts(answer(**values), len(model.states), len(indices)))
         in_memory = Part(start, start + len(table), table)
         parts.append(in_memory if out is None else folder.write_part(out, record, start, table))
     return Atlas(record, parts, out)
