@@ -1,7 +1,6 @@
 """The atlas: a row for each point of a sweep, read as it is needed."""
 
 import copy
-import html
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -15,7 +14,7 @@ from .._model.model import Model
 from .._outcomes import Verdicts
 from .._points.points import Axis
 from . import summary
-from .columns import all_columns, decoded, rows
+from .columns import TEXT_COLUMNS, all_columns, decoded, rows
 from .folder import as_path, read_record
 from .parts import Part, find_parts
 from .record import Record
@@ -82,24 +81,30 @@ class Atlas:
 
     def counts(self) -> "pd.DataFrame":
         """How many points have each outcome, set of survivors and reason, the commonest first."""
-        import pandas as pd
-
-        found = [(*words, count) for words, count in summary.tally(self).most_common()]
-        return pd.DataFrame(found, columns=["outcome", "reason", "survivors", "points"])
+        found = self._tally().most_common()
+        table = {
+            name: pa.array([words[at] for words, _ in found], pa.string())
+            for at, name in enumerate(TEXT_COLUMNS)
+        }
+        return pa.table(table | {"points": pa.array([count for _, count in found], pa.int64())}).to_pandas()
 
     def __repr__(self) -> str:
-        return f"<{summary.headline(self)}>"
+        return f"<{self._headline()}>"
 
     def _repr_html_(self) -> str:
-        lines = "<br>".join(map(html.escape, summary.description(self)))
-        tables = ""
-        for column, counted in summary.count_tables(self).items():
-            cells = [[f"<th>{cell}</th>" for cell in (column, "points", "share")]]
-            cells += [[f"<td>{html.escape(cell)}</td>" for cell in row] for row in counted]
-            tables += f"<table>{''.join('<tr>' + ''.join(row) + '</tr>' for row in cells)}</table>"
-        # The classes keep a notebook from reading dollar signs in names as mathematics.
-        title = html.escape(summary.headline(self))
-        return f'<div class="tex2jax_ignore mathjax_ignore"><b>{title}</b><p>{lines}</p>{tables}</div>'
+        return summary.page(self._headline(), self._record, self._tally())
+
+    def _headline(self) -> str:
+        record = self._record
+        text = f"Atlas of {record.name}: {record.count:,} point{'s' * (record.count > 1)}"
+        if not self.finished:
+            text += f", unfinished ({self._saved:,} saved)"
+        if self._conditions:
+            text += f", selected by {' and '.join(map(str, self._conditions))}"
+        return text
+
+    def _tally(self) -> summary.Tally:
+        return summary.tally(self._batches(TEXT_COLUMNS, coded=True))
 
     @property
     def _saved(self) -> int:

@@ -1,6 +1,6 @@
 """An atlas's columns, and its rows as an Arrow table.
 
-Arrays are built from their buffers: that copies nothing, and `pyarrow.array` would import pandas.
+Arrays are built and read through their buffers: that copies nothing, and pyarrow's conversions import pandas.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -53,6 +53,18 @@ def decoded(table: pa.Table) -> pa.Table:
         if pa.types.is_dictionary(field.type):
             table = table.set_column(position, field.name, table[position].cast(field.type.value_type))
     return table
+
+
+def words_and_codes(column: pa.DictionaryArray) -> tuple[list[str | None], np.ndarray]:
+    """A dictionary-encoded column's words, the last being None, and each row's place among them."""
+    words = [*column.dictionary.to_pylist(), None]
+    bitmap, data = column.indices.buffers()
+    span = slice(column.offset, column.offset + len(column))
+    codes = np.frombuffer(data, np.int32, span.stop)[span]
+    if column.null_count:
+        valid = np.unpackbits(np.frombuffer(bitmap, np.uint8), bitorder="little")[span]
+        codes = np.where(valid, codes, len(words) - 1)
+    return words, codes
 
 
 def _numbers(values: np.ndarray, valid: np.ndarray | None = None) -> pa.Array:

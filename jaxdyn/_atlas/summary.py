@@ -1,30 +1,22 @@
 """An atlas in a few lines, for the command line and for notebooks."""
 
 import collections
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+import html
+from collections.abc import Iterable, Mapping
 
-from .columns import TEXT_COLUMNS
+import numpy as np
+import pyarrow as pa
 
-if TYPE_CHECKING:
-    from .atlas import Atlas
+from .columns import TEXT_COLUMNS, words_and_codes
+from .record import Record
+
+Tally = collections.Counter[tuple[str | None, ...]]  # the points with each (outcome, reason, survivors)
 
 _MOST_ROWS = 20
 
 
-def headline(atlas: "Atlas") -> str:
-    record = atlas._record
-    text = f"Atlas of {record.name}: {record.count:,} point{'s' * (record.count > 1)}"
-    if not atlas.finished:
-        text += f", unfinished ({atlas._saved:,} saved)"
-    if atlas._conditions:
-        text += f", selected by {' and '.join(map(str, atlas._conditions))}"
-    return text
-
-
-def description(atlas: "Atlas") -> list[str]:
+def description(record: Record) -> list[str]:
     """The model, axes, settings and provenance."""
-    record = atlas._record
     fixed = {name: value for name, value in record.params.items() if name not in record.varied}
     start = {name: value for name, value in record.states.items() if name not in record.varied}
     settings = {name: value for name, value in record.settings.items() if value is not None}
@@ -50,19 +42,21 @@ def assignments(values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.10g}" for name, value in values.items())
 
 
-def tally(atlas: "Atlas") -> collections.Counter[tuple[str | None, ...]]:
-    """The number of points with each (outcome, reason, survivors)."""
-    found: collections.Counter[tuple[str | None, ...]] = collections.Counter()
-    for table in atlas._tables(TEXT_COLUMNS):
-        grouped = table.unify_dictionaries().group_by(list(TEXT_COLUMNS), use_threads=False)
-        for row in grouped.aggregate([([], "count_all")]).to_pylist():
-            found[tuple(row[column] for column in TEXT_COLUMNS)] += row["count_all"]
+def tally(batches: Iterable[pa.RecordBatch]) -> Tally:
+    """Counts the rows in batches of the dictionary-encoded text columns."""
+    found = Tally()
+    for batch in batches:
+        words, codes = zip(*map(words_and_codes, batch.columns), strict=True)
+        shape = tuple(map(len, words))
+        counts = np.bincount(np.ravel_multi_index(codes, shape))
+        for kind in np.flatnonzero(counts):
+            chosen = zip(words, np.unravel_index(kind, shape), strict=True)
+            found[tuple(choices[code] for choices, code in chosen)] += int(counts[kind])
     return found
 
 
-def count_tables(atlas: "Atlas") -> dict[str, list[tuple[str, str, str]]]:
+def _count_tables(found: Tally) -> dict[str, list[tuple[str, str, str]]]:
     """For outcome, survivors and reason: each value that occurs, with its count and share."""
-    found = tally(atlas)
     tables = {}
     for column in ("outcome", "survivors", "reason"):
         counts: collections.Counter[str] = collections.Counter()
@@ -77,10 +71,23 @@ def count_tables(atlas: "Atlas") -> dict[str, list[tuple[str, str, str]]]:
     return tables
 
 
-def counts_text(atlas: "Atlas") -> str:
+def counts_text(found: Tally) -> str:
     blocks = []
-    for column, counted in count_tables(atlas).items():
+    for column, counted in _count_tables(found).items():
         rows = [(column, "points", "share"), *counted]
         width = max(24, *(len(row[0]) for row in rows))
         blocks.append("\n".join(f"{word:<{width}} {count:>13} {share:>8}" for word, count, share in rows))
     return "\n\n".join(blocks)
+
+
+def page(headline: str, record: Record, found: Tally) -> str:
+    """The description and the counts as HTML."""
+    lines = "<br>".join(map(html.escape, description(record)))
+    tables = ""
+    for column, counted in _count_tables(found).items():
+        cells = [[f"<th>{cell}</th>" for cell in (column, "points", "share")]]
+        cells += [[f"<td>{html.escape(cell)}</td>" for cell in row] for row in counted]
+        tables += f"<table>{''.join('<tr>' + ''.join(row) + '</tr>' for row in cells)}</table>"
+    # The classes keep a notebook from reading dollar signs in names as mathematics.
+    body = f"<b>{html.escape(headline)}</b><p>{lines}</p>{tables}"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -51,8 +51,8 @@ def run(args: argparse.Namespace) -> None:
     if args.at:
         _explain(atlas, args)
     else:
-        counts = summary.counts_text(atlas) or "There are no rows."
-        print(summary.headline(atlas), *summary.description(atlas), "", counts, sep="\n")
+        counts = summary.counts_text(atlas._tally()) or "There are no rows."
+        print(atlas._headline(), *summary.description(atlas._record), "", counts, sep="\n")
 
 
 def _condition(atlas: "Atlas", text: str) -> dict[str, Any]:

@@ -32,4 +32,5 @@ def run(args: argparse.Namespace) -> None:
     with _arguments.running_from(args) as options:
         atlas = refine(atlas, max_steps=max_steps, model=model, solver=solver, **options)
     after = len(atlas.select(outcome="undecided"))
-    print(f"Undecided points: {before:,} before, {after:,} now\n\n{summary.counts_text(atlas)}")
+    print(f"Undecided points: {before:,} before, {after:,} now\n")
+    print(summary.counts_text(atlas._tally()))

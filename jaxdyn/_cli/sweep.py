@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
         if args.dry_run:
             from .._sweep.estimate import estimate
 
-            print(estimate(model, points, args.out, **options))
+            print(estimate(model, points, args.out, options))
             return
         atlas = sweep(model, points, args.out, **options)
-    print(f"{summary.headline(atlas)}, in {args.out}\n\n{summary.counts_text(atlas)}")
+    print(f"{atlas._headline()}, in {args.out}\n\n{summary.counts_text(atlas._tally())}")

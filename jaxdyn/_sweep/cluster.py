@@ -56,7 +56,8 @@ class ClusterWorkers:
         self.description = "a Dask cluster that has no workers yet"
         if found:
             kinds = " or ".join(sorted({kind for _, kind in found}))
-            self.description = f"{len(found)} Dask worker{'s' * (len(found) > 1)}, each with {kinds}"
+            several = f"{len(found)} Dask workers, each" if len(found) > 1 else "1 Dask worker"
+            self.description = f"{several} with {kinds}"
 
     @property
     def spare(self) -> int:
@@ -171,9 +172,9 @@ def _explained() -> Iterator[None]:
         raise
     except Exception as error:
         raise JaxdynError(
-            f"The Dask cluster failed with {type(error).__name__}: {error}. Its workers need jaxdyn and the "
-            "model's packages, and about 1 GB of memory each. Any parts already saved are kept; run the same "
-            "command again to go on from them."
+            f"The Dask cluster failed with {type(error).__name__}: {str(error).rstrip('.')}. Its workers "
+            "need jaxdyn and the model's packages, and about 1 GB of memory each. Any parts already saved "
+            "are kept; run the same command again to go on from them."
         ) from error
 
 

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import threading
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -49,23 +50,12 @@ class Estimate:
         )
 
 
-def estimate(
-    model: Model,
-    points: Any,
-    out: str | Path | None = None,
-    *,
-    max_steps: int = DEFAULT_MAX_STEPS,
-    solver: Any = None,
-    overwrite: bool = False,
-    device: Any = None,
-    workers: int | None = None,
-    client: Any = None,
-    progress: bool = True,
-) -> Estimate:
-    """Takes the arguments of `sweep`."""
-    job, points = prepare(model, points, max_steps, solver)
-    folder = None if out is None else files.as_path(out)
-    with contextlib.closing(start_workers(job, device, workers, client)) as pool:
+def estimate(model: Model, points: Any, out: str | Path | None, options: Mapping[str, Any]) -> Estimate:
+    """What `sweep(model, points, out, **options)` would take."""
+    job, points = prepare(model, points, options.get("max_steps", DEFAULT_MAX_STEPS), options.get("solver"))
+    folder, overwrite = None if out is None else files.as_path(out), options.get("overwrite", False)
+    pool = start_workers(job, options.get("device"), options.get("workers"), options.get("client"))
+    with contextlib.closing(pool):
         record = new_record(
             model, job.equations.fingerprint, points, job.settings.describe(), pool.description
         )

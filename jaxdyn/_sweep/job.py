@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._classify import engine
 from .._classify.settings import Settings
 from .._model.equations import Equations
 from .._model.model import Model
@@ -31,8 +32,6 @@ class Job:
         self, values: Mapping[str, np.ndarray], device: Any, stop: threading.Event, patience: float | None
     ) -> Result | None:
         """Classifies points, or gives None once `stop` is set or `patience` seconds have passed."""
-        from .._classify import engine
-
         began = time.monotonic()
         timer = threading.Timer(patience or 0, stop.set)
         timer.daemon = True

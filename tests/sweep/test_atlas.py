@@ -64,7 +64,9 @@ def test_select_agrees_with_pandas(saved, conditions, query):
     expected = pd.read_parquet(saved).query(query).reset_index(drop=True)
     selection = jaxdyn.open_atlas(saved).select(**conditions)
     assert_frame_equal(selection.to_pandas(), expected)
-    assert len(selection) == len(expected) == selection.counts()["points"].sum()
+    assert len(selection) == len(expected)
+    counted = {(row.outcome, row.survivors): row.points for row in selection.counts().itertuples()}
+    assert counted == expected.groupby(["outcome", "survivors"]).size().to_dict()
 
 
 def test_a_selection_reads_only_what_it_needs(saved, monkeypatch):

@@ -14,6 +14,7 @@ from pandas.testing import assert_frame_equal
 from sweep.support import MODEL, assert_closed_form, enrichment_grid, part_files
 
 import jaxdyn
+from jaxdyn._sweep import cluster as cluster_module
 from jaxdyn._sweep import pace
 
 # A model in a script, with a helper module beside it that the workers cannot import.
@@ -51,6 +52,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_atlas(tmp_path, monkeypat
         assert victim is None
         assert 0 < most_tasks <= 3
         assert_frame_equal(sweeping.result().to_pandas(), local, check_exact=True)
+
+        client.wait_for_workers(2)  # the killed one is started again
+        # A worker traces the model once, and its kernels are compiled for what it traced.
+        assert max(client.run(lambda: cluster_module._unpack.cache_info().misses).values()) == 1
 
         arguments = ["sweep", "rosenzweig_macarthur", "--vary", "K=1:8:5", "--vary", "d=0.2,0.6"]
         arguments += ["--scheduler", cluster.scheduler_address, "--out", tmp_path / "by_command"]

@@ -164,6 +164,7 @@ SCRIPT = """
 import sys, threading
 import jax, numpy as np, jaxdyn
 from jaxdyn._classify import engine
+from jaxdyn._cli import main
 
 model = jaxdyn.Model(lambda t, y, p: jaxdyn.models.rosenzweig_macarthur.field(t, y, p), {states}, {params},
                      nonnegative=True)
@@ -176,6 +177,7 @@ def spy(equations, starts, params, settings, device, stop):
 
 engine.classify = spy
 jaxdyn.sweep(model, jaxdyn.grid(K=np.linspace(0.5, 8, 20), d=np.linspace(0.1, 0.8, 20)), "atlas", workers=2)
+main(["inspect", "atlas"])
 print(sorted(used), jax.config.jax_enable_x64)
 print([name for name in ("pandas", "scipy", "matplotlib", "dask") if name in sys.modules])
 """
@@ -185,7 +187,7 @@ def test_a_plain_script_uses_every_device_and_imports_little(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT.format(states=MODEL.states, params=MODEL.params))
     environment = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "2"}
     done = python("script.py", cwd=tmp_path, env=environment)
-    assert done.stdout.splitlines() == ["[0, 1] False", "[]"], done.stderr
+    assert done.stdout.splitlines()[-2:] == ["[0, 1] False", "[]"], done.stderr
     assert "(2 CPU devices)" in done.stderr
     here = jaxdyn.sweep(MODEL, enrichment_grid(20, 20), progress=False)
     assert_frame_equal(pd.read_parquet(tmp_path / "atlas"), here.to_pandas(), check_exact=True)

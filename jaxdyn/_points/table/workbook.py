@@ -17,8 +17,8 @@ def read_workbook(data: bytes, source: str, names: Sequence[str]) -> Sheet:
         import openpyxl
     except ImportError as error:
         raise JaxdynError(
-            f"Reading {source} needs openpyxl. Install it with `pip install openpyxl`, or save the sheet as "
-            "CSV."
+            f"Reading {source} needs openpyxl. Install the extra jaxdyn[xlsx] or `pip install openpyxl`, or "
+            "save the sheet as CSV."
         ) from error
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
