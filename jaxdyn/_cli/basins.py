@@ -2,9 +2,9 @@
 in the atlas's folder, under _basins. Vary parameters too for basins against a parameter.
 
 examples:
-  jaxdyn basins farhan2018 --set mu1=0.2,n=2 --vary x1=0.05:3:256 --vary x2=0.05:3:256 --out map
+  jaxdyn basins farhan2018 --set mu1=0.2,n=2,y1=5,y2=0.1 --vary x1=0.05:3:256 --vary x2=0.05:3:256 --out map
   jaxdyn basins my_model.py:model --sample 10000 --vary x=-1:1 --vary v=-0.5:1 --out sample
-  jaxdyn basins farhan2018 --set mu1=0.2 --vary n=1:3:41 --vary x1=0.05:3:16 --vary x2=0.05:3:16 --out n
+  jaxdyn basins farhan2018 --set mu1=0.2,y1=5 --vary n=1:3:41 --vary x1=0.1:3:9 --vary x2=0.1:3:9 --out n
   jaxdyn plot map --out map.png
 """
 

@@ -33,9 +33,10 @@ def test_close_equilibria_in_any_units(seed):
     assert found.attractors.fraction.is_monotonic_decreasing
 
 
-def test_rounding_errors_in_a_state_that_never_leaves_zero_are_no_attractors():
-    points = grid(x=np.linspace(-1, 1, 50))
-    found = basins(written(points, lambda x: {"final": [np.sign(x), noise(x, 1e-17)]}))
+@pytest.mark.parametrize("start", [0, 1e-12, 1])
+def test_rounding_errors_in_a_state_that_ends_at_zero_are_no_attractors(start):
+    points = grid(x=np.linspace(-1, 1, 50), y=[start])
+    found = basins(written(points, lambda x, y: {"final": [np.sign(x), noise(x, 1e-16)]}))
     assert found.attractors.final_x.tolist() == [-1, 1]
 
 
