@@ -43,10 +43,12 @@ def measure(contender, name, strides, cores, saved):
             lambda event, *_, **__: event.endswith("backend_compile_duration") and compilations.append(event)
         )
         device = "CPU" if jax.default_backend() == "cpu" else jax.devices()[0].device_kind
-    seconds = []
+    seconds, compiling = [], []
     while len(seconds) < _REPEATS and sum(seconds) < _ENOUGH_SECONDS:
+        before = len(compilations)
         took, verdicts = _timed(run, (rows, columns))
-        seconds.append(took)
+        # Once, a run may need a kernel that the first few points did not. That counts as compile time.
+        (compiling if len(compilations) > before and not compiling else seconds).append(took)
     peak = _peak_bytes(workers=cores if contender == "scipy" else 0)
 
     words, codes = np.unique(verdicts().astype(str), return_inverse=True)
@@ -54,7 +56,7 @@ def measure(contender, name, strides, cores, saved):
     return {
         "points": len(rows) * len(columns),
         "rate": len(rows) * len(columns) / min(seconds),
-        "compile_seconds": max(cold - warm, 0),
+        "compile_seconds": max(cold - warm, 0) + sum(max(took - min(seconds), 0) for took in compiling),
         "later_compilations": len(compilations),
         "peak_bytes": peak,
         "device": device,

@@ -65,7 +65,7 @@ def check(flow: Flow, start: np.ndarray, claim: Claim, max_steps: int) -> tuple[
         # Without attraction nothing is certain, but then the two runs should not have drifted apart.
         both_neutral = seen.kind == claim.kind and claim.sign == 0 and abs(seen.exponent) <= seen.noise
         if not (seen.certain or both_neutral):
-            return INCONCLUSIVE, f"{fault}, but that may not last"
+            return INCONCLUSIVE, fault if seen.kind == "unsettled" else f"{fault}, but that may not last"
         if claim.kind != "failed" and amplification(flow, seen) > _SENSITIVE:
             return INCONCLUSIVE, f"{fault}, but where it ends is sensitive to small errors on the way"
         return DISAGREES, fault
@@ -136,8 +136,8 @@ def _doubt(flow: Flow, claim: Claim, seen: Observation, max_steps: int) -> str |
         if not seen.out_of_steps or seen.duration > claim.row["time"]:
             return None
         # Tight steps are short. Going on from where the sweep stopped still sees further than it did.
-        further = _beyond(flow, claim, 10 * claim.row["time"], max_steps).kind
-        if further == seen.kind or (further, seen.kind) == ("failed", "divergence"):  # it overflows at once
+        near_overflow = seen.kind == "divergence" and np.abs(claim.vector("final")).max() > 1e100
+        if near_overflow or _beyond(flow, claim, 10 * claim.row["time"], max_steps).kind == seen.kind:
             return None
         return "max_steps ended the run before the time that the verdict took"
     measured = abs(seen.exponent) > seen.noise if claim.sign else not np.isnan(seen.exponent)

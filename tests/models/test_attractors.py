@@ -37,6 +37,7 @@ EXAMPLES = {
         ),
         # The predator starves when (m + d1)·d2/m exceeds e1·r1/a1 + e2·r2/a2 = 1.14, so for d2 above 0.88667.
         exact("predator starves", {"d2": 0.89}, STABLE, final=(0.5, 0.8, 0, 0), survivors="x1+x2"),
+        exact("predator barely starves", {"d2": 0.887}, STABLE, final=(0.5, 0.8, 0, 0), survivors="x1+x2"),
         exact("predator persists", {"d2": 0.88}, STABLE, survivors="x1+x2+y1+y2"),
     ],
     "balasim2018_one_prey": [
