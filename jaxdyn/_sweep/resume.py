@@ -1,41 +1,13 @@
-"""Taking up an atlas's folder: going on from its parts, if it holds this same sweep."""
+"""Whether a saved atlas is of the sweep that is asked for, and what differs if it is not."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._atlas import folder as files
-from .._atlas.parts import Part, find_parts
 from .._atlas.record import Record
 from .._errors import JaxdynError
-from .checks import check_room
-
-
-def take_up(folder: Path, wanted: Record, row_bytes: int, overwrite: bool) -> tuple[Record, list[Part]]:
-    """The record to write under, and the parts already saved. The caller holds the folder's lock."""
-    old_files = files.part_files(folder)
-    record = files.read_record(folder) if files.has_record(folder) and not overwrite else None
-    if record is None or not old_files:  # an atlas with no rows has nothing to lose
-        freed = sum(path.stat().st_size for path in old_files)
-        check_room(wanted.count, wanted.count * row_bytes, folder, freed)
-        files.remove_rows(folder)
-        files.write_record(folder, wanted)
-        return wanted, []
-    require_same(folder, record, wanted)
-    parts, damaged = find_parts(folder, record)
-    missing = record.count - sum(part.stop - part.start for part in parts)
-    check_room(missing, missing * row_bytes, folder)
-    for path in damaged:
-        warnings.warn(f"{path} is damaged; its points are computed again.", stacklevel=3)
-        path.unlink()
-    if missing:
-        files.remove_derived(folder)
-        if changed := list(_changed(record.versions, wanted.versions, "{}")):
-            warnings.warn(f"The sweep goes on with other libraries: {'; '.join(changed)}.", stacklevel=3)
-    return record, parts
 
 
 def require_same(folder: Path, saved: Record, wanted: Record) -> None:
@@ -61,7 +33,7 @@ def differences(saved: Record, wanted: Record) -> Iterator[str]:
         yield f"the axes were {', '.join(before)} and are now {', '.join(after)}"
     else:
         yield from _points_differences(saved, wanted)
-    yield from _changed(saved.settings, wanted.settings, "the setting {}")
+    yield from changed(saved.settings, wanted.settings, "the setting {}")
 
 
 def _model_differences(saved: Record, wanted: Record) -> Iterator[str]:
@@ -78,7 +50,7 @@ def _model_differences(saved: Record, wanted: Record) -> Iterator[str]:
         varied = {*saved.varied, *wanted.varied}
         return {name: value for name, value in (record.states | record.params).items() if name not in varied}
 
-    if changes := list(_changed(declared(saved), declared(wanted), "the model's {}")):
+    if changes := list(changed(declared(saved), declared(wanted), "the model's {}")):
         yield from (
             [f"the model was {saved.name} and is now {wanted.name}"] if saved.name != wanted.name else changes
         )
@@ -90,11 +62,11 @@ def _model_differences(saved: Record, wanted: Record) -> Iterator[str]:
             yield f"the equations cannot be compared, as they were traced by JAX {saved.versions['jax']}"
         else:
             yield "the equations have changed, in a constant or a function that the field uses"
-    yield from _changed(fixed(saved), fixed(wanted), "{}")
+    yield from changed(fixed(saved), fixed(wanted), "{}")
 
 
 def _points_differences(saved: Record, wanted: Record) -> Iterator[str]:
-    found = list(_changed({"seed": saved.seed}, {"seed": wanted.seed}, "the {}"))
+    found = list(changed({"seed": saved.seed}, {"seed": wanted.seed}, "the {}"))
     for before, after in zip(saved.axes, wanted.axes, strict=True):
         if before == after:
             continue
@@ -106,14 +78,14 @@ def _points_differences(saved: Record, wanted: Record) -> Iterator[str]:
         else:
             found.append(f"the axis {before} is now {after}")
     if saved.kind != "grid":
-        found += _changed({"points": saved.count}, {"points": wanted.count}, "the number of {}")
-        found += _changed({"labels": saved.labels}, {"labels": wanted.labels}, "the list of {}")
+        found += changed({"points": saved.count}, {"points": wanted.count}, "the number of {}")
+        found += changed({"labels": saved.labels}, {"labels": wanted.labels}, "the list of {}")
     if not found and saved.digest != wanted.digest:
         found.append(f"the values in the {saved.kind} of points have changed")
     yield from found
 
 
-def _changed(before: Mapping[str, Any], after: Mapping[str, Any], subject: str) -> Iterator[str]:
+def changed(before: Mapping[str, Any], after: Mapping[str, Any], subject: str) -> Iterator[str]:
     for name in {**before, **after}:
         if before.get(name) != after.get(name):
             yield f"{subject.format(name)} was {before.get(name)} and is now {after.get(name)}"

@@ -9,9 +9,8 @@ import numpy as np
 from .._atlas import folder as files
 from .._atlas.atlas import Atlas
 from .._atlas.columns import rows
-from .._atlas.parts import Part, gaps
+from .._atlas.parts import gaps
 from .._atlas.provenance import new_record
-from .._atlas.record import Record
 from .._classify.settings import DEFAULT_MAX_STEPS, Settings
 from .._errors import JaxdynError
 from .._model.equations import trace
@@ -20,10 +19,10 @@ from .._outcomes import Verdicts
 from .._points.points import Points
 from .._points.resolve import as_points
 from . import checks
+from .destination import Destination
 from .job import Job
 from .pace import Pace
 from .progress import Progress
-from .resume import take_up
 from .schedule import Schedule
 from .workers import LocalWorkers, Workers
 
@@ -68,22 +67,21 @@ def sweep(
         record = new_record(
             model, job.equations.fingerprint, points, job.settings.describe(), pool.description
         )
-        parts: list[Part] = []
         if folder is not None:
             stack.enter_context(files.sole_writer(folder))
-            record, parts = take_up(folder, record, row_bytes, overwrite)
-            folder = folder.absolute()
+        destination = Destination(folder, record, row_bytes, overwrite)
         try:
-            complete(job, points, pool, record, parts, folder, progress)
+            _complete(job, points, pool, destination, progress)
         except KeyboardInterrupt as interrupt:
-            if folder is not None:
-                saved = sum(part.stop - part.start for part in parts)
+            if destination.holds_old_atlas:
+                interrupt.add_note(f"The earlier atlas in {out} has not been touched.")
+            elif folder is not None:
                 interrupt.add_note(
-                    f"{saved:,} of {record.count:,} points are saved in {out}. To resume, run the same "
-                    f"command again{', without overwrite' * overwrite}."
+                    f"{destination.saved:,} of {record.count:,} points are saved in {out}. To resume, run "
+                    f"the same command again{', without overwrite' * overwrite}."
                 )
             raise
-    return Atlas(record, parts, folder, model)
+    return Atlas(destination.record, destination.parts, destination.folder, model)
 
 
 def prepare(model: Model, points: Any, max_steps: int, solver: Any) -> tuple[Job, Points]:
@@ -105,28 +103,18 @@ def start_workers(job: Job, device: Any, workers: int | None, client: Any) -> Wo
     return ClusterWorkers(job, device, client)
 
 
-def complete(
-    job: Job,
-    points: Points,
-    pool: Workers,
-    record: Record,
-    parts: list[Part],
-    folder: Path | None,
-    shown: bool,
-) -> None:
-    """Computes the points that `parts` lack, adding each new part to the list once it is saved."""
+def _complete(job: Job, points: Points, pool: Workers, destination: Destination, shown: bool) -> None:
+    """Computes and saves the points that the destination lacks."""
+    record, saved = destination.record, destination.saved
 
     def save(start: int, verdicts: Verdicts) -> None:
         indices = np.arange(start, start + len(verdicts.outcome))
         labels = None if points._labels is None else points._labels.slice(start, len(indices))
-        table = rows(record, indices, points._values(indices), verdicts, labels)
-        in_memory = Part(start, start + len(table), table)
-        parts.append(in_memory if folder is None else files.write_part(folder, record, start, table))
+        destination.save(start, rows(record, indices, points._values(indices), verdicts, labels))
 
-    saved = sum(part.stop - part.start for part in parts)
     heading = f"{job.model.name}: {record.count:,} point{'s' * (record.count > 1)} on {pool.description}"
     if saved:
         heading += ", all saved already" if saved == record.count else f", resuming after {saved:,} saved"
     pace = Pace((job.equations, str(record.settings), pool.description), job.equations.states, pool.on_gpu)
     with contextlib.closing(Progress(shown, heading, saved, record.count)) as progress:
-        Schedule(points, gaps(parts, record.count), pool, pace, save, progress).run()
+        Schedule(points, gaps(destination.parts, record.count), pool, pace, save, progress).run()

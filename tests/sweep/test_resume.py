@@ -124,3 +124,14 @@ def test_overwriting_removes_only_the_atlas_s_own_files(saved):
     rows = jaxdyn.open_atlas(saved).to_pandas()
     assert len(rows) == 9
     assert_closed_form(rows)
+
+
+def test_an_overwrite_that_fails_at_once_keeps_the_old_atlas(saved, monkeypatch):
+    def refuse(*_):
+        raise JaxdynError("bad input that only the engine sees")
+
+    before = jaxdyn.open_atlas(saved).to_pandas()
+    monkeypatch.setattr(engine, "classify", refuse)
+    with pytest.raises(JaxdynError, match="only the engine sees"):
+        again(saved, points=enrichment_grid(3, 3), overwrite=True)
+    assert_frame_equal(jaxdyn.open_atlas(saved).to_pandas(), before)
