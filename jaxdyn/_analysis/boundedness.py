@@ -156,8 +156,8 @@ def _best(region: Region, rate: float | None) -> tuple[float, float, np.ndarray]
     for factor in (1, 0.9, 0.5, 0.1):
         supremum, at = region.supremum(rho * factor)
         if np.isfinite(supremum):
-            break
-    return rho * factor, supremum, at
+            return rho * factor, supremum, at
+    return natural, *region.supremum(natural)
 
 
 def _reached(model: Model, total: Observable, atlas: Atlas) -> tuple[float, Any]:
