@@ -9,6 +9,7 @@ import diffrax
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optimistix
 import pandas as pd
 
 from ._classify.settings import Settings
@@ -23,6 +24,10 @@ _ROUNDING = 1e-13  # of a state's size: an error that is never worth resolving
 _SMALLEST = 1e-290  # a rarer population has the per-capita rates of this one
 _STEPS_WORTH_COMPILING = 100_000
 _MOST_CRAWLING_LEGS = 250
+
+# diffrax would hold the stages' rates to the states' tolerances, which the rounding errors of a stiff field
+# exceed. The step's own error estimate guards the iteration instead.
+_IMPLICIT = diffrax.Kvaerno5(root_finder=optimistix.Newton(rtol=0, atol=np.inf))
 
 
 def trajectory(
@@ -137,7 +142,7 @@ class _Run:
         ahead = np.pad(ahead, (0, _LEG_STEPS - len(ahead)), "edge")
         if (self.populations & ~self.closed & (self.y == 0)).any() and not self.steps:
             ahead[:] = min(ahead[0], self.t + 100 * self.step)  # just until they have a size of their own
-        solver = self.solver or (diffrax.Kvaerno5() if self.stiff else diffrax.Tsit5())
+        solver = self.solver or (_IMPLICIT if self.stiff else diffrax.Tsit5())
         start = np.where(logged, self.logs, self.y)
         leg = _leg(self.equations, solver)(self.t, self.step, start, self.p, logged, rtol, atol, ahead)
         t, u, attempts = map(np.asarray, leg)

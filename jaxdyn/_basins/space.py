@@ -27,8 +27,10 @@ class Space:
         size = np.array([np.median(column[column > 0]) if column.any() else 0 for column in starts.T])
         reached = np.fmax.reduce(np.fmax(np.abs(sample["min"]), np.abs(sample["max"])), initial=0)
         size = np.where(angles, 1, np.maximum(size, 1e-5 * reached))
-        # A state that starts at or next to zero may end with nothing but the others' rounding errors.
-        vanishes = reached < np.minimum(1e-3 * size, 1e-12 * size.max())
+        # A state that always starts at or next to zero may end with nothing but the others' rounding errors.
+        vanishes = (np.ptp(sample["start"], axis=0) == 0) & (
+            reached < np.minimum(1e-3 * size, 1e-12 * size.max())
+        )
         size = np.where(vanishes, np.maximum(size, 1e9 * reached), size)
         size = np.where(starts.any(0) | angles, size, np.maximum(size, 1e-3 * size.max()))
         return cls(angles, ~angles & record.nonnegative, np.where(size > 0, size, 1))

@@ -62,6 +62,12 @@ def test_stiff_kinetics_agree_with_radau():
     np.testing.assert_allclose(path[["a", "b", "c"]].T, exact.y, rtol=1e-6)
 
 
+def test_a_fast_state_that_follows_a_slow_one_takes_few_steps():
+    model = Model(lambda t, y, p: jnp.stack([1e6 * (y[1] - y[0]), -1e-3 * y[1]]), {"fast": 0, "slow": 1})
+    path = trajectory(model, 4000, max_steps=20_000)
+    assert path.fast.iloc[-1] == pytest.approx(np.exp(-4), rel=1e-7)
+
+
 def test_a_field_that_rounds_tiny_values_badly_does_not_stall():
     path = trajectory(Model(lambda t, y, p: jnp.exp(-y) - 1, {"x": 1}, nonnegative=True), 100)
     assert path.t.iloc[-1] == 100
