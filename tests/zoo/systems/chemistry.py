@@ -112,7 +112,7 @@ SELKOV = System(
         exact("rest", {"alpha": 0.9}, STABLE, final=(1, 1), exponent=-0.05),
         computed("cycle", {}, CYCLE, 1000),
         computed("large cycle", {"alpha": 1.22}, CYCLE, 1000),
-        exact("spirals out, then drifts away", {"alpha": 1.5}, DIVERGENCE, source="SciPy: x = t + constant"),
+        exact("spirals out, then drifts away", {"alpha": 1.5}, DIVERGENCE, source="plain diffrax at 1e-10"),
         exact("drifts away beside a stable focus", {"alpha": 0.9, "y": 0.01}, DIVERGENCE),
     ],
 )

@@ -25,7 +25,7 @@ ROSSLER = System(
         computed("banded chaos", {"c": 4.3}, CHAOS, 2000),
         computed("window of three loops", {"c": 5.3}, CYCLE, 2000),
         computed("chaos", {}, CHAOS, 2000),
-        exact("outside the basin", {"y": -100, "z": 100}, DIVERGENCE, source="SciPy"),
+        exact("outside the basin", {"y": -100, "z": 100}, DIVERGENCE, source="plain diffrax at 1e-10"),
     ],
 )
 
@@ -49,7 +49,7 @@ LORENZ = System(
                 f"transient chaos at rho = {rho}, from x = {x}",
                 {"rho": rho, "x": x, "z": 20},
                 STABLE,
-                source="Yorke and Yorke 1979",
+                source="no other attractor",
                 final_z=rho - 1,
             )
             for rho in (21, 22, 22.5)
