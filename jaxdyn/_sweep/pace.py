@@ -11,7 +11,7 @@ from .job import Result
 
 TARGET_SECONDS = 8.0
 PATIENCE_SECONDS = 24.0
-FIRST_SHARE = 256  # when nothing is known of the cost; no share this small is given up
+FIRST_SHARE = 128  # when nothing is known of the cost; no share this small is given up
 LEAST_SHARE = 64
 MOST_SHARE = 65536
 _MOST_BYTES = 2**25  # of verdicts in a share
