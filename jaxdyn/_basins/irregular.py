@@ -25,10 +25,15 @@ def irregular(rows: Rows, space: Space, orbits: Orbits) -> list[Rows] | None:
         return space.summary(records), _LEAST_GAP * np.tile(space.widen(space.extent(records)), 3)
 
     groups = _joined(split_at_gaps(rows, describe), space)
-    seldom_reached = len(groups) > _MOST_TWINS and np.median([len(group) for group in groups]) <= 2
-    if seldom_reached or (len(groups) > 3 and _attracts_nothing(rows.sample(SAMPLE), space)):
-        return None
-    return groups if len(rows) == 1 else _by_clouds(groups, space, orbits)
+    if len(rows) == 1:
+        return groups
+    found = None if _is_continuum(groups, rows, space) else _by_clouds(groups, space, orbits)
+    return None if found is None or _is_continuum(found, rows, space) else found
+
+
+def _is_continuum(groups: list[Rows], rows: Rows, space: Space) -> bool:
+    seldom_reached = len(groups) > _MOST_TWINS and bool(np.median([len(group) for group in groups]) <= 2)
+    return seldom_reached or (len(groups) > 3 and _attracts_nothing(rows.sample(SAMPLE), space))
 
 
 class _Cloud:

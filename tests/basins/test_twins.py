@@ -80,3 +80,24 @@ def test_chaotic_attractors_are_told_by_their_points_when_their_figures_mislead(
 
     model, w = Model(driven_by_lorenz, dict.fromkeys("xvzw", 1)), np.linspace(-1.9, 0.9, 40)
     assert same_partition(basins(written(grid(w=w), answer, model=model), model=model).labels, w > 0)
+
+
+@pytest.mark.parametrize(("pull", "count"), [(1, 2), (0, 1)], ids=["two tori", "a continuum of tori"])
+def test_tori(pull, count):
+    def field(t, y, p):
+        first, second = y[0] + 1j * y[1], y[2] + 1j * y[3]
+        squared = y[2] ** 2 + y[3] ** 2
+        one = first * (p["pull"] * (1 - y[0] ** 2 - y[1] ** 2) + 1j)
+        other = second * (-p["pull"] * (squared - 1) * (squared - 1.1) * (squared - 1.21) + 2**0.5 * 1j)
+        return jnp.stack([one.real, one.imag, other.real, other.imag])
+
+    def answer(c):
+        radius = np.where(c**2 < 1.1, 1, 1.1) if pull else c
+        row = circles([phases(c), phases(c)[::-1]], period=np.nan) | {"outcome": Outcome.QUASIPERIODIC}
+        for name in ("final", "minimum", "maximum"):
+            row[name][2:] = [radius * value for value in row[name][2:]]
+        return row
+
+    model = Model(field, {"a": 1, "b": 0, "c": 1, "d": 0}, {"pull": pull})
+    found = basins(written(grid(c=np.linspace(0.5, 1.5, 6)), answer, model=model), model=model)
+    assert found.attractors.outcome.tolist() == ["quasiperiodic"] * count
