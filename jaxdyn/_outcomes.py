@@ -33,6 +33,7 @@ class Reason(enum.IntEnum):
     FIELD_NOT_FINITE = 7
     STEP_SIZE_UNDERFLOW = 8
     FIELD_LEAVES_NONNEGATIVE = 9
+    SLIDING = 10
 
 
 OUTCOME_NAMES = tuple(outcome.name.lower() for outcome in Outcome)

@@ -16,7 +16,7 @@ _BLOCKS = 8  # to a leg; the scatter between them gives the exponent's uncertain
 # Chaos may be a transient, so it must last this long: and to the end where a stable equilibrium is in sight.
 _CHAOS_AGE = 100_000
 _TORUS_AGE = 25_000
-_TORUS_AGREEMENT = 2e-5
+_TORUS_AGREEMENT = 3e-5
 
 
 def can_wander(case: Case, points: Trajectories) -> np.ndarray:
@@ -40,7 +40,6 @@ class _Tally:
     squares: np.ndarray  # of growth²/time, block by block
     legs: np.ndarray
     last_growth: np.ndarray
-    agreements: np.ndarray
 
 
 def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stretch:
@@ -50,7 +49,7 @@ def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stret
     extent, magnitude, amplitude = ranges(case, points, old_low, old_high)
     span = np.where(points.absent(), NO_SPAN, np.maximum(extent, 1e-3 * amplitude * magnitude))
     centre = np.where(system.angle, 0, (old_low + old_high) / 2)
-    tally = _Tally(*case.note("tally", 6)[:, index])
+    tally = _Tally(*case.note("tally", 5)[:, index])
     # Chaos forgives small errors; a torus, above all in a conservative system, drifts with them.
     tolerance = np.where(tally.last_growth > 20, 1e-7, np.where(tally.time > 0, 1e-9, 1e-8))
     blocks = _blocks(case, points, length, age, span, centre, np.maximum(tolerance * amplitude, 1e-13))
@@ -83,11 +82,8 @@ def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stret
         squares=carried * tally.squares + sum(g**2 / t for g, t in zip(growths, times, strict=True)),
         legs=carried * tally.legs + 1,
         last_growth=growth,
-        agreements=np.where(
-            _averages_agree(case, index, blocks, centre, span, ignored) & carried, tally.agreements + 1, 0
-        ),
     )
-    case.note("tally", 6)[:, index] = list(vars(tally).values())
+    case.note("tally", 5)[:, index] = list(vars(tally).values())
     totals = case.note("totals", 3, system.size)
     least, most, integral = totals[:, :, index]
     totals[:, :, index] = (
@@ -103,8 +99,9 @@ def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stret
     lasted = (stretch.steps >= np.maximum(_CHAOS_AGE, patience)) & (tally.legs >= 2)
     chaotic = lasted & (tally.growth > 40) & (variance < (0.12 * exponent) ** 2)
     chaotic &= sum(growths[_BLOCKS // 2 :]) > 0.3 * exponent * sum(times[_BLOCKS // 2 :])
+    agree = _averages_agree(case, index, blocks, centre, span, ignored)
     # On a torus a tangent grows at most in proportion to the time.
-    toroidal = (age >= _TORUS_AGE) & (tally.agreements >= 2) & (np.abs(growth + earlier) < 8)
+    toroidal = (age >= _TORUS_AGE) & agree & carried & (np.abs(growth + earlier) < 10)
     kinds = np.select([chaotic, toroidal], [Outcome.CHAOS, Outcome.QUASIPERIODIC], 0)
     case.note("candidate")[index] = kinds
     case.note("nearly closed")[index] = 0
@@ -119,7 +116,7 @@ def conclude(case: Case, points: Trajectories) -> np.ndarray:
     case.note("candidate")[points.index] = 0
     if decided.any():
         points, size = points[decided], case.system.size
-        tally = _Tally(*case.note("tally", 6)[:, points.index])
+        tally = _Tally(*case.note("tally", 5)[:, points.index])
         low, high, integral = case.note("totals", 3, size)[:, :, points.index]
         fading = case.note("fading", size)[:, points.index] > 0
         columns = case.extent(points.sign, low, high, integral / tally.time, high - low > 2 * np.pi)
@@ -138,7 +135,7 @@ def conclude(case: Case, points: Trajectories) -> np.ndarray:
 
 def surveyed(case: Case, points: Trajectories) -> np.ndarray:
     """Whether the point has kept to one region for several legs."""
-    return _Tally(*case.note("tally", 6)[:, points.index]).legs >= 2
+    return _Tally(*case.note("tally", 5)[:, points.index]).legs >= 2
 
 
 def _blocks(
@@ -154,16 +151,17 @@ def _blocks(
     tangent = case.note("tangent", system.size)[:, index]
     fresh = ~(np.abs(tangent).max(axis=0) > 1e-3)
     tangent = np.where(fresh, np.cos(np.arange(system.size))[:, None], tangent) * ~points.absent()
-    steps = np.ceil(np.minimum(length, case.settings.max_steps - points.steps) / _BLOCKS)
+    steps = np.minimum(length, case.settings.max_steps - points.steps)
     # The window must end within the leg, whose duration is known only from the last one's steps.
     last_tolerance = case.note("survey tolerance")[index]
     shrink = (tolerance / np.where(last_tolerance > 0, last_tolerance, points.tolerance)) ** 0.2
-    window = np.stack([points.t, 0.85 * _BLOCKS * steps * shrink * case.note("mean step")[index]])
+    window = np.stack([points.t, 0.85 * steps * shrink * case.note("mean step")[index]])
     typical = np.abs(system.state(np.where(points.sign == 0, np.abs(centre), centre) + span / 2, points.sign))
-    inputs = kernel_inputs(case, points, age) | {"tolerance": tolerance, "steps": steps, "tangent": tangent}
+    inputs = kernel_inputs(case, points, age) | {"tolerance": tolerance, "tangent": tangent}
     inputs |= {"span": span, "centre": centre, "window": window, "typical": np.maximum(typical, NO_SPAN)}
     blocks = []
-    for _ in range(_BLOCKS):
+    for block in range(_BLOCKS):
+        inputs["steps"] = (steps + block) // _BLOCKS
         blocks.append(
             case.integrate(
                 survey, points.stiff, case.settings.solver, 32 if system.size <= 12 else 16, **inputs

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._kernels.runner import Runner
 from .._kernels.stepping import Method
-from .._kernels.system import System
+from .._kernels.system import System, chart_jacobian
 from .._outcomes import Outcome, Reason, Verdicts
 from .settings import Settings
 
@@ -58,6 +58,9 @@ class Trajectories(Batch):
     slowest: np.ndarray  # the longest of the states' time scales at the start
     forcing_period: np.ndarray  # 0 where the field does not change with time
     stiff: np.ndarray
+    ring: (
+        np.ndarray
+    )  # an oscillation's last measured size, its time, and how often its decay was as predicted
     swing: np.ndarray  # the largest range of a state over the last leg, relative to its magnitude
 
     def magnitude(self, low: np.ndarray, high: np.ndarray, system: System) -> np.ndarray:
@@ -136,6 +139,12 @@ class Case:
         )
         back = np.argsort(np.argsort(stiff, kind="stable"))
         return type(plain)(*(pick(np.concatenate(pair, -1), back) for pair in zip(plain, hard, strict=True)))
+
+    def jacobian(self, u: np.ndarray, p: np.ndarray, t: Any = 0, span: Any = 1, sign: Any = 0) -> np.ndarray:
+        """By default the field's own Jacobian; given a sign and a span, that in the integrated coordinates."""
+        zero = np.zeros(u.shape)
+        point = {"t": t + zero[0], "u": u, "span": span + zero, "sign": sign + zero, "p": p}
+        return self.run(chart_jacobian, self.system, lanes=32, **point).matrix
 
     def attractor(
         self, index: np.ndarray, outcome: Any, t: np.ndarray, steps: np.ndarray, **columns: Any

@@ -1,7 +1,5 @@
 """Verdicts on closed orbits, from their Floquet multipliers."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .._kernels.lap import Lap
@@ -9,21 +7,19 @@ from .._outcomes import Outcome
 from .batch import Case, pick
 from .return_map import ReturnMap
 from .runaway import lost_in_underflow
-
-if TYPE_CHECKING:
-    from .shooting import Shots
+from .shots import Shots
 
 # The least distance from the unit circle at which a multiplier counts as off it.
-_NEUTRAL = 3e-8
+_NEUTRAL = 1e-7
 
 
 def judge(
-    case: Case, shots: "Shots", lap: Lap, now: ReturnMap, error: np.ndarray, closed: np.ndarray
+    case: Case, shots: Shots, lap: Lap, now: ReturnMap, error: np.ndarray, closed: np.ndarray
 ) -> np.ndarray:
     """Records the `closed` orbits that the trajectory stays on. Returns the index of the neutral cycles."""
     # Where the multiplier changes along the section, as at a fold of cycles, noise in the orbit blurs it.
-    slope = np.abs(now.gap - shots.gap) / shots.leap
-    blur = np.where((shots.leap > 0) & (now.gap < 1e-3), 30 * slope * now.noise / now.gap, 0)
+    slope = np.abs(now.gap - shots.gap) / shots.moved
+    blur = np.where((shots.moved > 0) & (now.gap < 1e-3), 3 * slope * (error + now.noise / now.gap), 0)
     band = np.maximum(_NEUTRAL, now.resolution) + np.minimum(np.nan_to_num(blur), 1e-3)
     repelling = closed & (now.growth_present > band)
     stays = closed & ~repelling & ~lost_in_underflow(case, shots, lap.low, closed)
@@ -60,7 +56,7 @@ def judge(
     return shots.index[at[outcome == Outcome.NEUTRAL_CYCLE]]
 
 
-def _returns_to_saddle(case: Case, shots: "Shots", period: np.ndarray, growth: np.ndarray) -> np.ndarray:
+def _returns_to_saddle(case: Case, shots: Shots, period: np.ndarray, growth: np.ndarray) -> np.ndarray:
     """Whether the trajectory itself was on this unstable orbit before, long enough ago to have left by now.
 
     Only an invariant subspace, such as that of two equal oscillators in step, keeps it there.

@@ -22,6 +22,7 @@ from . import aperiodic, equilibrium, legs, pace, runaway, shooting
 from .batch import Case, Stretch, Trajectories, pick
 from .return_map import ranges
 from .settings import Settings
+from .shots import Shots, aim
 
 _FIRST_LEGS = (56, 32, 40, 56, 72)
 _LONGEST_LEG = 100_000
@@ -62,7 +63,7 @@ class _Pools:
     def __init__(self, case: Case) -> None:
         self.case = case
         self.travelling: dict[int, list[Trajectories]] = collections.defaultdict(list)
-        self.shooting: list[shooting.Shots] = []
+        self.shooting: list[Shots] = []
         # A point that is being shot from waits here, in case nothing comes of it.
         self.waiting: Trajectories | None = None
         self.next_leg = np.zeros(case.starts.shape[1], int)
@@ -84,7 +85,7 @@ class _Pools:
         if ready and (_age(ready[0]) < 1500 or not shots_ready):
             self._travel(Trajectories.join(self.travelling.pop(ready[0])), ready[0])
         elif shots_ready:
-            shots, self.shooting = shooting.Shots.join(self.shooting), []
+            shots, self.shooting = Shots.join(self.shooting), []
             self._shoot(shots)
         return bool(ready) or shots_ready
 
@@ -139,10 +140,13 @@ class _Pools:
             case.note("stable root")[points.index[np.isfinite(ringing)]] = 1
             open_ = ~runaway.judge(case, points, age)
             points, ringing = points[open_], ringing[open_]
+        if age >= _YOUNG and len(points):
+            held = pace.adjust(case, points, age, ringing)
+            if held.any():
+                case.no_attractor(points[held], Outcome.UNDECIDED, Reason.SLIDING)
+                points, ringing = points[~held], ringing[~held]
         if not len(points):
             return
-        if age >= _YOUNG:
-            pace.adjust(case, points, age)
         recurrent = self._worth_shooting(points, ringing, leg)
         if age >= aperiodic.SURVEY_AGE:
             aperiodic.remember(case, points)
@@ -150,7 +154,9 @@ class _Pools:
         if recurrent.any():
             self._wait(points.onward(recurrent), leg + 1)
             search = max(200, age) if age < 4000 else max(4000, age // 8)
-            self.shooting.append(shooting.aim(case, points[recurrent], search))
+            # An old point has had time to converge, and a near miss may be all that hides its long orbit.
+            radius = 0.25 if age < 4000 else (0.25, 0.02, 0.002)[leg % 3]
+            self.shooting.append(aim(case, points[recurrent], search, radius))
 
     def _worth_shooting(self, points: Stretch, ringing: np.ndarray, leg: int) -> np.ndarray:
         """Whether a point has turned back, and is not plainly about to come to rest."""
@@ -163,14 +169,21 @@ class _Pools:
         turning = ((overshoot > jitter * magnitude) | (case.system.angle & (extent > 6))).any(axis=0)
         swing = np.where(overshoot > 0, extent / magnitude, 0).max(axis=0)
         sustained, points.swing = swing > 0.6 * points.swing, swing
+        if case.system.equations.jumps:
+            turning &= case.note("sliding")[points.index] == 0
         if age >= aperiodic.SURVEY_AGE:
             case.note("turning")[points.index] = turning
+        # A spiral that dies within some twenty turns is quicker waited out than shot at.
+        ringing_on = ringing > (40 if case.system.size <= 2 else 150)
         if age < _YOUNG:
-            turning &= sustained & (ringing > 40)
-        elif age < 1000:
-            turning &= ringing > 40
+            turning &= sustained & ringing_on
+        elif age < 1500:
+            turning &= ringing_on
         forced = (points.forcing_period > 0) & (leg >= 2)
         budget_left = points.steps < case.settings.max_steps
+        if age >= _YOUNG:
+            # Shooting gets a share of the steps, and the last word on a candidate for chaos or a torus.
+            budget_left &= (points.steps < 1.3 * age + 4000) | (case.note("candidate")[points.index] > 0)
         return np.where(points.forcing_period > 0, forced & legs.in_phase(points), turning) & budget_left
 
     def _wait(self, points: Trajectories, next_leg: int) -> None:
@@ -183,7 +196,7 @@ class _Pools:
             getattr(self.waiting, name)[..., points.index] = array
         self.next_leg[points.index] = next_leg
 
-    def _shoot(self, shots: shooting.Shots) -> None:
+    def _shoot(self, shots: Shots) -> None:
         case, waiting = self.case, self.waiting
         assert waiting is not None
         result = shooting.shoot(case, shots)
@@ -194,7 +207,12 @@ class _Pools:
             ages = np.array([_age(leg) for leg in range(legs_done.max() + 1)])[legs_done]
             self._repeat_carefully(result.neutral, waiting.tolerance[result.neutral], ages)
         if len(result.given_up):
-            points = dataclasses.replace(waiting[result.given_up.index], steps=result.given_up.steps)
+            ended = result.given_up
+            points = dataclasses.replace(waiting[ended.index], steps=ended.steps)
+            # Leaps that led somewhere new are kept. Those that only went round an attractor may have left it.
+            away = np.abs(case.system.difference(ended.u, points.u)) > 1.5 * ended.first_range
+            elsewhere = ~ended.real & (away.any(axis=0) | (ended.extent > 2) | (ended.extent < 0.3))
+            points.update(elsewhere, u=ended.u, t=ended.t, size=np.maximum(ended.size, np.abs(ended.u)))
             self._resume(points[~aperiodic.conclude(case, points)])
         if len(result.collapsed):
             points = result.collapsed

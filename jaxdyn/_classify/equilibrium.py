@@ -6,11 +6,14 @@ import numpy as np
 
 from .._kernels.linalg import total
 from .._kernels.newton import Root, damping, settle, slow_mode
-from .._kernels.system import LOG_SMALLEST, jacobian
+from .._kernels.system import LOG_SMALLEST
 from .._outcomes import Outcome, Reason
 from .batch import Case, Stretch, Trajectories, pick
 from .spectrum import lapack_eigenvalues, without
 
+# How much of the damping the nonlinear terms may use up. Across a fold or a subcritical Hopf point the
+# measure reaches 2 and 3 at the edge of the basin.
+_NONLINEARITY = 0.7
 # An exponent this small, against the rates at the start, is examined for being zero.
 _SMALL_EXPONENT = 1e-6
 # It is zero if a relative change of this size in the root, the parameters or the Jacobian could make it so.
@@ -25,11 +28,14 @@ class Finding(NamedTuple):
 
 def judge(case: Case, points: Stretch, iterations: int, drawn_in: bool = False) -> Finding:
     """Gives a verdict to the points that have one. `drawn_in`: the return map has shown them spiralling in."""
-    root = _settle(case, points, iterations, np.full((2, len(points)), np.nan))
+    root = _settle(case, points, iterations, np.full(len(points), np.nan))
     pace = np.maximum(root.pace, 1 / points.slowest)
     plain = ~root.doubtful & (np.abs(root.exponent) > _SMALL_EXPONENT * pace)
     stable = root.found & plain & (root.exponent < 0)
-    decided = stable & root.linear & root.monotone
+    ringing = (
+        root.ringing if drawn_in else np.where(_rings_down(points, root), root.other_ringing, root.ringing)
+    )
+    decided = stable & root.monotone & (ringing * root.departure <= _NONLINEARITY)
     if drawn_in:
         decided |= stable & _encloses(case, points, root.y)
     _record(case, points, decided, Outcome.STABLE_EQUILIBRIUM, root.y, root.exponent)
@@ -56,7 +62,33 @@ def judge_at_rest(case: Case, points: Trajectories, y: np.ndarray) -> None:
     case.no_attractor(points[~np.isfinite(exponent)], Outcome.UNDECIDED, Reason.SINGULAR_EQUILIBRIUM)
 
 
-def _settle(case: Case, points: Stretch, iterations: int, given: np.ndarray) -> Root:
+def _rings_down(points: Stretch, root: Root) -> np.ndarray:
+    """Whether the oscillation has been seen to die away at the linear rate, over two stretches running.
+
+    The nonlinear terms then do not use up its damping, however weak that is. Updates `points.ring`.
+    """
+    swing = np.log(
+        np.where(root.y == 0, 0, (points.high - points.low) / np.where(points.sign == 0, points.peak, 1)).max(
+            axis=0
+        )
+    )
+    began = points.t - points.duration
+    earlier_swing, earlier_time, matches = points.ring
+    expected = root.decay * (began - earlier_time)
+    # A leg's range is that of its first turn, so it must hold one, and the stretch must outlast a few.
+    measurable = (
+        (expected > 0.3) & (root.ringing * expected > 6) & (root.ringing * root.decay * points.duration > 6)
+    )
+    seen = (earlier_swing - swing) / expected
+    matches = np.where(measurable, np.where((seen > 0.6) & (seen < 2.2), matches + 1, 0), matches)
+    anew = measurable | np.isnan(earlier_time)
+    points.ring = np.stack(
+        [np.where(anew, swing, earlier_swing), np.where(anew, began, earlier_time), matches]
+    )
+    return measurable & (matches >= 2)
+
+
+def _settle(case: Case, points: Stretch, iterations: int, shift: np.ndarray) -> Root:
     return case.run(
         settle,
         case.system,
@@ -68,7 +100,7 @@ def _settle(case: Case, points: Stretch, iterations: int, given: np.ndarray) -> 
         peak=points.peak,
         h=points.duration / points.length,
         iterations=np.where(points.forcing_period > 0, 0.0, iterations),
-        given=given,
+        given_shift=shift,
         p=case.params(points.index),
     )
 
@@ -96,13 +128,16 @@ def _examine(case: Case, points: Stretch, root: Root, iterations: int, drawn_in:
     stable, neutral = lead < -band, np.abs(lead) <= band
     still = on_face.real >= -np.maximum(band, 1e-9 * pace)
     slow = np.where(neutral, still, slow_mode(on_face.real, on_face.imag, np))
-    shift, ringing = damping(on_face.real, on_face.imag, slow, np)
+    shift, ringings = damping(on_face.real, on_face.imag, slow, np)
+    ringing = ringings.max(axis=0)
 
     arrives = np.zeros_like(stable)
     tested = (stable | neutral) & np.isfinite(shift)
     if tested.any():
-        again = _settle(case, points[tested], iterations, np.stack([shift, ringing])[:, tested])
-        arrives[tested] = again.linear & (again.monotone | neutral[tested])
+        again = _settle(case, points[tested], iterations, shift[tested])
+        arrives[tested] = (ringing[tested] * again.departure <= _NONLINEARITY) & (
+            again.monotone | neutral[tested]
+        )
     if neutral.any():
         rotating = (still & (np.abs(on_face.imag) > 1e-4 * pace)).any(axis=0)
         arrives |= neutral & still.all(axis=0)
@@ -127,14 +162,14 @@ def _examine(case: Case, points: Stretch, root: Root, iterations: int, drawn_in:
 
 def _jacobian(case: Case, y: np.ndarray, p: np.ndarray, peak: np.ndarray) -> np.ndarray:
     """The Jacobian; where autodiff meets 0·∞ at a zero state, its limit from inside, if it has one."""
-    matrix = case.run(jacobian, case.system, lanes=16, y=y, p=p).matrix
+    matrix = case.jacobian(y, p)
     broken = ~np.isfinite(matrix).all(axis=(0, 1))
     if broken.any():
         y, p, peak = (pick(a, broken) for a in (y, p, np.where(peak > 0, peak, 1.0)))
         # The zeros are approached from two directions.
         lean = 3.0 ** np.arange(len(y))[:, None]
         nudged = (np.where(y == 0, peak * size, y) for size in (1e-60 * lean, 1e-90 / lean))
-        near, nearer = (case.run(jacobian, case.system, lanes=16, y=z, p=p).matrix for z in nudged)
+        near, nearer = (case.jacobian(z, p) for z in nudged)
         limit = np.abs(np.diagonal(near - nearer)).max(axis=1) <= 1e-5 * np.abs(np.diagonal(near)).max(axis=1)
         matrix[:, :, broken] = np.where(limit, nearer, np.nan)
     return matrix

@@ -12,9 +12,11 @@ from .batch import Case, Stretch, Trajectories, pick
 TOLERANCE = 1e-6
 # Neutral attractors remember every error made on the way to them.
 CAREFUL_TOLERANCE = 1e-10
+# Along a jump in the field a solver zigzags, with steps in proportion to its tolerance.
+SLIDING_TOLERANCE = 1e-4
 
 
-def set_off(case: Case, index: np.ndarray, tolerance: float) -> tuple[Trajectories, np.ndarray]:
+def set_off(case: Case, index: np.ndarray, accuracy: float) -> tuple[Trajectories, np.ndarray]:
     """The points at time zero, and the field there."""
     system, y, zero = case.system, pick(case.starts, index), np.zeros(len(index))
     f = case.run(rates, system.equations, t=zero, y=y, p=case.params(index)).f
@@ -33,11 +35,12 @@ def set_off(case: Case, index: np.ndarray, tolerance: float) -> tuple[Trajectori
         t=zero,
         h=0.05 * np.where(known, scales, slowest).min(axis=0),
         steps=zero,
-        tolerance=zero + tolerance,
+        tolerance=zero + accuracy,
         longest_step=zero + np.inf,
         slowest=slowest,
         forcing_period=zero,
         stiff=zero > 0,
+        ring=np.stack([zero, zero + np.nan, zero]),
         swing=zero + np.inf,
     )
     if system.equations.forced:
@@ -74,6 +77,12 @@ def forced_step(case: Case, period: np.ndarray) -> np.ndarray:
     return np.where(period > 0, period / (64 if case.system.equations.switches else 12), np.inf)
 
 
+def tolerance(case: Case, points: Trajectories) -> np.ndarray:
+    if not case.system.equations.jumps:
+        return points.tolerance
+    return np.where(case.note("sliding")[points.index] > 0, SLIDING_TOLERANCE, points.tolerance)
+
+
 def kernel_inputs(case: Case, points: Trajectories, age: float) -> dict[str, np.ndarray]:
     # Where the solver is exact, steps would grow without end and make the verdict's time meaningless.
     horizon = np.maximum(100 * points.slowest, points.t * 2 ** min(age / 32, 300))
@@ -84,7 +93,7 @@ def kernel_inputs(case: Case, points: Trajectories, age: float) -> dict[str, np.
         "size": points.size,
         "p": case.params(points.index),
         "sign": points.sign,
-        "tolerance": points.tolerance,
+        "tolerance": tolerance(case, points),
         "grain": points.grain(case.system),
         "longest_step": np.minimum(np.minimum(points.longest_step, horizon), 1e260),
     }

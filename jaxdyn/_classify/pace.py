@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from .._kernels.system import NO_SPAN, chart_jacobian
+from .._kernels.system import NO_SPAN, rates
 from .batch import Case, Stretch
-from .legs import forced_step
+from .legs import forced_step, tolerance
 from .spectrum import eigenvalues, without
 
 # Before this many steps an implicit solver could not repay its cost.
 _STIFF_AGE = 500
 
 
-def adjust(case: Case, points: Stretch, age: int) -> None:
+def adjust(case: Case, points: Stretch, age: int, ringing: np.ndarray) -> np.ndarray:
+    """Returns which points are held still on a jump in the field, where no verdict can be had."""
     system, absent = case.system, points.absent()
     magnitude = points.magnitude(points.low, points.high, system)
     span = np.where(absent, NO_SPAN, magnitude)
-    inputs = {"t": points.t, "u": points.u, "span": span, "sign": points.sign, "p": case.params(points.index)}
-    matrix = case.run(chart_jacobian, system, lanes=16, **inputs).matrix
+    matrix = case.jacobian(points.u, case.params(points.index), points.t, span, points.sign)
     values = np.nan_to_num(eigenvalues(case.run, without(matrix, absent)))
     modulus = np.abs(values)
 
@@ -26,8 +26,8 @@ def adjust(case: Case, points: Stretch, age: int) -> None:
 
     # A long step would damp a small departure that in truth grows, or rings on.
     undamped = np.where(values.real > -1e-3 * modulus, modulus, 0).max(axis=0)
-    resting = (motion < 1e-3) & (undamped > 1e-9 * modulus.max(axis=0)) & ~points.stiff
-    resting |= points.stiff & _at_standstill(points, magnitude)
+    resting = np.where(points.stiff, _at_standstill(points, magnitude), motion < 1e-3)
+    resting &= undamped > 1e-12 * modulus.max(axis=0)
     points.longest_step = np.minimum(
         forced_step(case, points.forcing_period), np.where(resting, 1 / undamped, np.inf)
     )
@@ -39,7 +39,13 @@ def adjust(case: Case, points: Stretch, age: int) -> None:
     )
     reach = decay * points.duration / points.length
     held_back = (reach > 1) & (motion < 0.03) & (age >= _STIFF_AGE) & (points.longest_step * decay > 20)
-    points.stiff = np.where(points.stiff, reach > 3, held_back)
+    # Long steps cannot follow an oscillation about a stable root any faster.
+    held_back &= ~((ringing > 10) & (ringing < 1000)) | (age > 5 * _STIFF_AGE)
+    # An implicit step costs some ten explicit ones. Where it has not paid, it is not tried again soon.
+    retry_age = case.note("implicit retry age")
+    unpaid = points.stiff & (reach < 15)
+    retry_age[points.index[unpaid]] = 3 * age
+    points.stiff = np.where(points.stiff, ~unpaid, held_back & (age >= retry_age[points.index]))
 
     # A signed state that has settled far below its peak is resolved at its new size.
     steady = np.maximum(-points.tail_low, points.tail_high) > 0.1 * np.maximum(-points.low, points.high)
@@ -52,6 +58,27 @@ def adjust(case: Case, points: Stretch, age: int) -> None:
         & (size > 1e-12 * points.peak)
     )
     points.update(shrunk, peak=1e4 * size)
+    if not system.equations.jumps:
+        return np.zeros(len(points), bool)
+    return _slide(case, points, modulus.max(axis=0))
+
+
+def _slide(case: Case, points: Stretch, fastest: np.ndarray) -> np.ndarray:
+    """Notes the points whose steps are far shorter than either their speed or their Jacobian calls for."""
+    system, allowed = case.system, tolerance(case, points)
+    y = system.state(points.u, points.sign)
+    f = case.run(rates, system.equations, t=points.t, y=y, p=case.params(points.index)).f
+    magnitude = np.where(
+        system.angle, 1, np.where(points.sign == 0, np.maximum(points.peak, NO_SPAN), np.abs(y))
+    )
+    step = points.duration / points.length
+    sliding = (step * (np.abs(f) / magnitude).max(axis=0) < 300 * allowed) & (step * fastest < 0.05)
+    sliding &= step < 0.1 * points.longest_step
+    was_sliding = case.note("sliding")[points.index] > 0
+    case.note("sliding")[points.index] = sliding
+    rare = (points.sign != 0) & (points.high < points.peak - 25) & (points.u < points.from_u)
+    drift = np.abs(points.u - points.from_u) / np.where(points.sign == 0, magnitude, 1)
+    return sliding & was_sliding & (points.length > 2000) & (rare | (drift < 30 * allowed)).all(axis=0)
 
 
 def _at_standstill(points: Stretch, magnitude: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from .._kernels.lap import Lap
-from .._kernels.linalg import apply, identity, invert
+from .._kernels.linalg import apply, identity, invert, total
 from .._kernels.system import NO_SPAN
 from .batch import Case, Trajectories
 from .spectrum import eigenvalues, without
@@ -23,10 +23,13 @@ class ReturnMap:
     magnitude: np.ndarray
     amplitude: np.ndarray  # the largest range relative to its state's magnitude
     span: np.ndarray
+    flow: np.ndarray  # the flow's direction at the start
+    normal: np.ndarray  # of the section, scaled so that its product with `flow` is 1
     zero: np.ndarray  # states that stayed exactly zero
     residual: np.ndarray  # from the lap's start to its end
     matrix: np.ndarray  # the map's derivative, among the states that are not zero
     noise: np.ndarray  # of the residual
+    resolution: np.ndarray  # how near 1 a multiplier can be and still be told from it
     # Logarithms of the largest multiplier's modulus: of all, without the absent states, without any zero state.
     growth: np.ndarray
     growth_present: np.ndarray
@@ -38,14 +41,16 @@ class ReturnMap:
     )  # the largest multiplier less 1, where that is real and positive; NaN for other instability
 
     @classmethod
-    def measure(cls, case: Case, points: Trajectories, lap: Lap, old_span: np.ndarray) -> "ReturnMap":
+    def measure(
+        cls, case: Case, points: Trajectories, lap: Lap, old_span: np.ndarray, drifting: np.ndarray
+    ) -> "ReturnMap":
         system = case.system
         change = system.difference(lap.u, points.u)
         zero = (lap.low == 0) & (lap.high == 0) & (points.sign == 0)
         extent, magnitude, amplitude = ranges(case, points, lap.low, lap.high)
         # A state that drifts or rests must not make a return look distant.
         span = np.maximum(np.maximum(extent, 10 * np.abs(change)), 1e-3 * amplitude * magnitude)
-        span = np.where(zero, NO_SPAN, span)
+        span = np.where(zero, NO_SPAN, np.where(drifting, old_span, span))
         ratio = old_span / span
         shape = np.where(lap.returned, lap.matrix * ratio[:, None] / ratio, 0)
         factor = np.exp(np.clip(lap.growth, -700, 50))
@@ -63,41 +68,44 @@ class ReturnMap:
         modulus, from_one = np.abs(values), np.abs(1 - values)
         positive = (np.abs(values.imag) <= 1e-6 * modulus) & (values.real >= 0)
         rounding = 1e-15 * np.where(points.sign == 0, 1, np.clip(np.abs(points.u), 1, 250)).max(axis=0)
+        noise = np.maximum(points.tolerance, rounding / amplitude)
+        resolution = 300 * noise
+        # A multiplier that turns and is not seen to shrink keeps a trajectory off the orbit for good.
+        circling = ~positive & (modulus > 1 - resolution) & (from_one > resolution)
         return cls(
             range=extent,
             magnitude=magnitude,
             amplitude=amplitude,
             span=span,
+            flow=lap.heading * ratio,
+            normal=lap.heading / ratio,
             zero=zero,
             residual=change / span,
             matrix=shape * factor,
-            noise=np.maximum(points.tolerance, rounding / amplitude),
+            noise=noise,
+            resolution=resolution,
             growth=growth,
             growth_present=growth_present,
             growth_moving=growth_moving,
             gap=from_one.min(axis=0),
             ringing=np.where(positive, 1, from_one / np.abs(1 - modulus)).max(axis=0),
-            escape=np.where(modulus <= 1, 0, np.where(positive | (from_one < 1e-4), modulus - 1, np.nan)).max(
-                axis=0
-            ),
+            escape=np.where(circling, np.nan, np.maximum(modulus - 1, 0)).max(axis=0),
         )
-
-    @property
-    def resolution(self) -> np.ndarray:
-        """How near 1 a multiplier can be and still be told from it."""
-        return 300 * self.noise
 
     def gain(self, case: Case, shift: np.ndarray) -> np.ndarray:
         """`(1 + shift − matrix)⁻¹`: it turns a residual into the way that some 1/shift laps would go."""
-        lanes = 128 if len(self.matrix) <= 6 else 16
-        return case.run(
-            invert, lanes=lanes, matrix=identity(len(self.matrix)) * (1 + shift) - self.matrix
-        ).matrix
+        matrix = identity(len(self.matrix)) * (1 + shift) - self.matrix
+        if len(matrix) == 1:
+            return 1 / matrix
+        if len(matrix) == 2:
+            (a, b), (c, d) = matrix
+            return np.array([[d, -b], [-c, a]]) / (a * d - b * c)
+        return case.run(invert, lanes=128 if len(matrix) <= 6 else 16, matrix=matrix).matrix
 
     def influence(self, states: np.ndarray) -> np.ndarray:
         """How much the residuals would change if all of `states`, being logarithms, rose by 1."""
         push = states / self.span
-        return np.abs(apply(self.matrix, push) - push)
+        return np.abs(apply(self.matrix, push) - push + self.flow * total(self.normal * push))
 
 
 def ranges(

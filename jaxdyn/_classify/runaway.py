@@ -29,6 +29,9 @@ def judge(case: Case, points: Stretch, age: int) -> np.ndarray:
 
     at_peak = (size > peak - 5) & ~system.angle
     overflowing = (size > _LARGE) & (size > start + 20) | ~(np.abs(f) < 1e150) & (size > start + 1)
+    at_edge = _at_edge_of_field(case, points, y, f, stalled)
+    # Growth over many decades can outrun double precision, as a stiff system's does, before it overflows.
+    overflowing |= (size > start + 30) & ~at_edge & (points.t > 1e9 * points.slowest)
     moving_on = np.abs(y - system.state(points.from_u, points.sign)) > 1e-3 * np.abs(y)
     out_of_time = points.t > _END_OF_TIME
     diverged = (at_peak & ((size > np.maximum(_HUGE, start + 20)) | (stalled & overflowing))).any(axis=0)
@@ -41,7 +44,7 @@ def judge(case: Case, points: Stretch, age: int) -> np.ndarray:
         (diverged & abrupt, Outcome.DIVERGENCE, Reason.FINITE_TIME_BLOWUP),
         (diverged, Outcome.DIVERGENCE, Reason.UNBOUNDED_GROWTH),
         (_pushed_below_zero(case, points, y, spent), Outcome.FAILED, Reason.FIELD_LEAVES_NONNEGATIVE),
-        (_at_edge_of_field(case, points, y, f, stalled), Outcome.FAILED, Reason.FIELD_NOT_FINITE),
+        (at_edge, Outcome.FAILED, Reason.FIELD_NOT_FINITE),
         (stalled, Outcome.FAILED, Reason.STEP_SIZE_UNDERFLOW),
         (
             lost_in_underflow(case, points, points.low, ~stalled),
@@ -128,11 +131,16 @@ def _keeps_growing(case: Case, points: Stretch, age: int) -> np.ndarray:
     case.note("growth", 2, system.size)[:, :, points.index] = peak, streak
     growing = (streak >= 7).any(axis=0) & (age >= 30_000)
     if growing.any():
-        growing[growing] = _nothing_turns_it_back(case, points.onward(growing), pick(streak >= 3, growing))
+        pace = (points.duration / points.length)[growing]
+        growing[growing] = _nothing_turns_it_back(
+            case, points.onward(growing), pick(streak >= 3, growing), pace
+        )
     return growing
 
 
-def _nothing_turns_it_back(case: Case, points: Trajectories, growing: np.ndarray) -> np.ndarray:
+def _nothing_turns_it_back(
+    case: Case, points: Trajectories, growing: np.ndarray, mean_step: np.ndarray
+) -> np.ndarray:
     system, free = case.system, np.ones(len(points), bool)
     peak = np.where(growing, np.abs(system.state(points.peak, points.sign)), 0).max(axis=0)
     for decades in (2, 4, 8, 16, 32, 64, 128, 300):
@@ -144,9 +152,12 @@ def _nothing_turns_it_back(case: Case, points: Trajectories, growing: np.ndarray
                 growing, **{name: np.where(far.sign == 0, value * np.exp(log_factor), value + log_factor)}
             )
         placed = np.abs(system.state(far.u, far.sign))
-        far.steps = 0 * far.steps
+        far.steps, far.t = 0 * far.steps, 0 * far.t
         leg = travel_leg(case, travel_leg(case, far, 256, np.inf).onward(np.arange(len(far))), 256, np.inf)
         ends = [np.abs(system.state(u, leg.sign)) for u in (leg.low, leg.high)]
         swinging = leg.high - leg.low > 0.1 * leg.magnitude(leg.low, leg.high, system)
-        free &= (~growing | (np.maximum(*ends) >= np.where(swinging, 0.3, 1 - 1e-9) * placed)).all(axis=0)
+        kept = np.maximum(*ends) / placed
+        # A trial that hardly advanced in time has shown nothing, unless the state moved in it.
+        telling = swinging | (kept > 1.01) | (leg.duration > 1e-2 * mean_step * leg.length)
+        free &= (~growing | (telling & (kept >= np.where(swinging, 0.3, 1 - 1e-9)))).all(axis=0)
     return free

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._kernels.runner import Runner
-from .._kernels.spectrum import LARGEST_LANEWISE, spectrum
+from .._kernels.spectrum import LARGEST_LANEWISE, closed_form, spectrum
 
 
 def eigenvalues(run: Runner, matrix: np.ndarray) -> np.ndarray:
     """Complex eigenvalues (size, points), to 1e-9 of the largest or better where they are near it."""
     if len(matrix) > LARGEST_LANEWISE:
         return lapack_eigenvalues(matrix)
-    found = run(spectrum, matrix=matrix)
+    found = run(spectrum, matrix=matrix) if len(matrix) > 2 else closed_form(matrix, np)
     values = found.real + 1j * found.imag
     modulus = np.abs(values)
     top = modulus.max(axis=0)

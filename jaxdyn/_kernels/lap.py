@@ -148,19 +148,21 @@ def lap(
     # What is left between the last step and the section is short enough to go straight.
     speed = jnp.where(forced, 1.0, total(heading * at.k.u / span))
     rest = jnp.where(end.returned, -total(heading * offset(at.x.u)) / speed, 0)
-    integrals, period = at.x.integrals + rest * at.k.integrals, at.t + rest
+    x, period = jax.tree.map(lambda x, k: x + rest * k, at.x, at.k), at.t + rest
+    flow = system.rate(period, x.u, lanes.sign, lanes.p) / span
+    speed = jnp.where(forced, 1.0, total(heading * flow))
     if planar:
         matrix = identity(2) - heading[:, None] * heading
-        growth = integrals[2] + jnp.log(total(heading * first.k.u / span) / speed)
+        growth = x.integrals[2] + jnp.log(total(heading * first.k.u / span) / speed)
     else:
-        along = sum(heading[i] * at.x.tangents[:, i] for i in range(count)) / speed
-        matrix = jnp.swapaxes(at.x.tangents - along[:, None] * (at.k.u / span), 0, 1)
+        along = sum(heading[i] * x.tangents[:, i] for i in range(count)) / speed
+        matrix = jnp.swapaxes(x.tangents - along[:, None] * flow, 0, 1)
         # The section's own directions only: nothing comes of a start moved along the flow.
         matrix -= sum(matrix[:, i] * heading[i] for i in range(count))[:, None] * heading
         growth = end.growth
-    mean = integrals[:count] / (per_lap * period)
+    mean = x.integrals[:count] / (per_lap * period)
     return Lap(
-        *(end.returned, period, at.x.u + rest * at.k.u, end.steps, end.first_step, end.loops),
+        *(end.returned, period, x.u, end.steps, end.first_step, end.loops),
         *(end.low, end.high, mean, matrix, growth, heading),
     )
 

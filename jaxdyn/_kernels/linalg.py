@@ -11,6 +11,8 @@ from jax import lax
 
 # Has a value computed once and kept. XLA would otherwise compute it again inside each of its users.
 stored = lax.optimization_barrier
+# Up to this size an elimination is written out in full, and compiles to a single loop over the lanes.
+_UNROLLED = 4
 
 
 class Matrix(NamedTuple):
@@ -54,8 +56,52 @@ def size_of(matrix: jax.Array) -> jax.Array:
     return jnp.sqrt(total(jnp.abs(matrix * jnp.swapaxes(matrix, 0, 1))))
 
 
-def solve(matrix: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """`matrix⁻¹ right` for `right` (rows, columns, lanes), and the determinant, by Gauss-Jordan with pivoting."""
+def determinant(matrix: jax.Array) -> jax.Array:
+    """For a matrix near the identity, which needs no pivoting when it is small."""
+    size = len(matrix)
+    if size > _UNROLLED:
+        return _gauss_jordan(matrix, matrix[:, :0])[1]
+
+    @functools.cache
+    def minor(columns: tuple[int, ...]) -> Any:
+        row = matrix[size - len(columns)]
+        rest = [columns[:k] + columns[k + 1 :] for k in range(len(columns))]
+        return (
+            sum((-1) ** k * row[c] * minor(rest[k]) for k, c in enumerate(columns))
+            if len(columns) > 1
+            else row[columns[0]]
+        )
+
+    return minor(tuple(range(size)))
+
+
+def solve(matrix: jax.Array, right: jax.Array) -> jax.Array:
+    """`matrix⁻¹ right` for `right` (rows, columns, lanes), by elimination with pivoting."""
+    size = len(matrix)
+    right = jnp.broadcast_to(right, (*right.shape[:2], matrix.shape[-1]))
+    if size > _UNROLLED:
+        return _gauss_jordan(matrix, right)[0]
+    matrix = stored(matrix)
+    # XLA does not vectorise this over an axis of length 1.
+    rows = [[*matrix[i], right[i, 0] if right.shape[1] == 1 else right[i]] for i in range(size)]
+    for k in range(size):
+        for i in range(k + 1, size):
+            swap = jnp.abs(rows[i][k]) > jnp.abs(rows[k][k])
+            for j in range(k, size + 1):
+                upper, lower = rows[k][j], rows[i][j]
+                rows[k][j], rows[i][j] = jnp.where(swap, lower, upper), jnp.where(swap, upper, lower)
+        rows[k][k] = 1 / rows[k][k]
+        for i in range(k + 1, size):
+            factor = rows[i][k] * rows[k][k]
+            rows[i] = [entry - factor * above for entry, above in zip(rows[i], rows[k], strict=True)]
+    solution: dict[int, jax.Array] = {}
+    for k in reversed(range(size)):
+        solution[k] = (rows[k][size] - sum(rows[k][j] * solution[j] for j in solution)) * rows[k][k]
+    return stored(jnp.stack(stored([solution[k] for k in range(size)]))).reshape(right.shape)
+
+
+def _gauss_jordan(matrix: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """`matrix⁻¹ right` and the determinant, in a loop over the pivots."""
     size = len(matrix)
     rows = jnp.arange(size, dtype=float)[:, None]
 
@@ -75,14 +121,13 @@ def solve(matrix: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array]:
         table = jnp.where((rows == k)[:, None], pivot_row, swapped - factor[:, None] * pivot_row)
         return table, determinant * jnp.where(chosen == k, pivot, -pivot)
 
-    right = jnp.broadcast_to(right, (*right.shape[:2], matrix.shape[-1]))
     start = jnp.concatenate([matrix, right], axis=1), jnp.ones(matrix.shape[-1])
     table, determinant = lax.fori_loop(0, size, eliminate, start)
     return table[:, size:], determinant
 
 
 def inverse(matrix: jax.Array) -> jax.Array:
-    return solve(matrix, jnp.asarray(identity(len(matrix))))[0]
+    return solve(matrix, jnp.asarray(identity(len(matrix))))
 
 
 def invert(*, matrix: jax.Array) -> Matrix:

@@ -6,15 +6,26 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .linalg import apply, every, identity, inverse, largest, product, size_of, solve, stored
+from .linalg import (
+    apply,
+    determinant,
+    every,
+    fold,
+    identity,
+    inverse,
+    largest,
+    product,
+    size_of,
+    solve,
+    stored,
+    total,
+)
 from .spectrum import spectrum
 from .system import NO_SPAN, SMALLEST, System, field, field_and_jacobian
 
-# How much of the damping the nonlinear terms may use up. Across a fold or a subcritical Hopf point the
-# measure reaches 2 and 3 at the edge of the basin.
-NONLINEARITY = 0.7
 # A real mode counts as slow when the others decay this many times faster.
 _GAP = 4.0
+_MOST_ITERATIONS = 64
 
 
 class Root(NamedTuple):
@@ -26,22 +37,23 @@ class Root(NamedTuple):
     pace: Any  # the size of the Jacobian
     doubtful: Any  # whether the spectrum is LAPACK's to settle
     ringing: Any  # the largest ratio of an eigenvalue's modulus to its damping
-    linear: Any  # whether the linearisation explains the motion, slow modes aside
+    decay: Any  # the rate at which that mode dies away
+    other_ringing: Any  # the largest among the other modes
+    departure: Any  # how far the field at the recent states is from linear, slow modes aside
     monotone: Any  # whether the slow mode runs straight to this root
     distance: Any  # of the recent states from the root, relative to each state's peak
 
 
 def damping(real: Any, imag: Any, slow: Any, xp: Any) -> tuple[Any, Any]:
-    """The shift that sets the `slow` eigenvalues aside, and the ringing of the rest."""
-    shift = xp.where(slow.any(axis=0), -xp.where(slow, -xp.inf, real).max(axis=0) / _GAP, 0)
-    ringing = xp.where(slow, 1, xp.sqrt((real - shift) ** 2 + imag**2) / xp.abs(real)).max(axis=0)
-    return shift, ringing
+    """The shift that sets the `slow` eigenvalues aside, and each one's ringing: its modulus over its damping."""
+    shift = xp.where(fold(xp.logical_or, slow), -fold(xp.maximum, xp.where(slow, -xp.inf, real)) / _GAP, 0)
+    return shift, xp.where(slow, 1, xp.sqrt((real - shift) ** 2 + imag**2) / xp.abs(real))
 
 
 def slow_mode(real: Any, imag: Any, xp: Any) -> Any:
     """The leading eigenvalue, where it is real and well apart from the others."""
-    near = real > _GAP * real.max(axis=0)
-    return near & (imag == 0) & (near.sum(axis=0) == 1) & (len(real) > 1)
+    near = real > _GAP * fold(xp.maximum, real)
+    return near & (imag == 0) & (total(1.0 * near) == 1) & (len(real) > 1)
 
 
 def settle(
@@ -54,10 +66,10 @@ def settle(
     peak: jax.Array,
     h: jax.Array,
     iterations: jax.Array,
-    given: jax.Array,
+    given_shift: jax.Array,
     p: jax.Array,
 ) -> Root:
-    """`low` and `high` bound the last steps. `given` is the result of `damping`, or NaN to have it computed."""
+    """`low` and `high` bound the last steps. `given_shift` is from `damping`, or NaN to have it computed."""
     y, below, above, peak = stored([system.state(v, sign, jnp) for v in (u, low, high, peak)])
     peak = jnp.where(system.angle, 1.0, jnp.abs(peak))
     one_signed = system.population | system.keeps_zero
@@ -65,41 +77,38 @@ def settle(
     unit = jnp.where(system.angle, 1.0, jnp.maximum(box, jnp.where(one_signed, 0, 1e-3 * peak)))
     unit = stored(jnp.where(unit == 0, NO_SPAN, unit))
     absent = peak == 0
+    slowed = stored(every(jnp.abs(above - below) <= 0.02 * peak))
 
-    root, slack, stopped, crept, f, matrix = _newton(system, y, unit, absent, h, iterations, p)
+    root, slack, stopped, crept, f, matrix = _newton(system, y, unit, absent, slowed, h, iterations, p)
     finite = jnp.where(jnp.isfinite(matrix), jnp.abs(matrix), 0)
     found = stopped & every(jnp.abs(f) <= 1e-8 * apply(finite, _magnitude(system, root, unit)))
 
     real, imag, error = spectrum(matrix=matrix)
     exponent = largest(real)
     sure = every(error <= jnp.where(real == exponent, 1e-7, 1e-3) * jnp.abs(real))
-    shift, ringing = damping(real, imag, slow_mode(real, imag, jnp), jnp)
-    shift, ringing = (
-        jnp.where(jnp.isnan(given[0]), own, told) for own, told in zip((shift, ringing), given, strict=True)
-    )
+    real, imag = stored((real, imag))
+    shift, ringings = stored(damping(real, imag, stored(slow_mode(real, imag, jnp)), jnp))
+    ringing = stored(largest(ringings))
+    loudest = ringings > 0.999 * ringing
+    shift = stored(jnp.where(jnp.isnan(given_shift), shift, given_shift))
 
     upper_is_far = jnp.abs(above - root) > jnp.abs(below - root)
     far, near = jnp.where(upper_is_far, above, below), jnp.where(upper_is_far, below, above)
-    linear, monotone = _explained(system, root, matrix, [y, far, near], unit, absent, shift, ringing, p)
+    departure, monotone = _explained(system, root, matrix, [y, far, near], unit, absent, shift, p)
     gap = jnp.abs(far - root)
     distance = largest(jnp.where(absent, 0, gap / peak))
+    close = every(~system.angle | (gap < 1))
     if system.equations.switches:
         # A linear piece says nothing of the next one, so the state must also have come close, or be at rest.
         at_rest = every((root == 0) | (gap <= 1e-9 * jnp.abs(root))) & ~every(root == 0)
-        linear &= (distance <= 0.02) | at_rest
-    linear &= every(~system.angle | (gap < 1))
+        close &= (distance <= 0.02) | at_rest
     return Root(
-        root,
-        slack,
-        found,
-        crept,
-        exponent,
-        size_of(matrix),
-        ~(sure & every(~absent)),
-        ringing,
-        linear,
-        monotone,
-        distance,
+        *(root, slack, found, crept, exponent, size_of(matrix), ~(sure & every(~absent)), ringing),
+        decay=-largest(jnp.where(loudest, real, -jnp.inf)),
+        other_ringing=largest(jnp.where(loudest, 1.0, ringings)),
+        departure=jnp.where(close, departure, jnp.inf),
+        monotone=monotone,
+        distance=distance,
     )
 
 
@@ -107,51 +116,78 @@ def _magnitude(system: System, z: jax.Array, unit: jax.Array) -> jax.Array:
     return jnp.abs(z) / unit + jnp.where(system.population | system.keeps_zero, 0, 1e-4)
 
 
+class _Iterate(NamedTuple):
+    z: jax.Array
+    slack: jax.Array
+    going: jax.Array
+    stopped: jax.Array
+    creeping: jax.Array
+    creeps: jax.Array
+    shift: jax.Array
+    length: jax.Array
+    iteration: Any
+
+
 def _newton(
     system: System,
     y: jax.Array,
     unit: jax.Array,
     absent: jax.Array,
+    slowed: jax.Array,
     h: jax.Array,
     iterations: jax.Array,
     p: jax.Array,
 ) -> tuple[jax.Array, ...]:
     one_signed = system.population | system.keeps_zero
-    # On a line of equilibria this shift makes the step follow the flow, to the point that the flow would reach.
-    shift = 1e-8 / h * identity(system.size)
 
-    def iterate(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        z, slack, going, stopped, creeping, last, iteration = carry
+    def iterate(now: _Iterate) -> _Iterate:
+        z, going, iteration = now.z, now.going, now.iteration
         f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
-        held = (z == 0) & (f == 0) & (one_signed | absent)
+        held = stored((z == 0) & (f == 0) & (one_signed | absent))
         matrix = stored(jnp.where(held[:, None] | held, 0, matrix))
         f, magnitude = stored((f, _magnitude(system, z, unit)))
         exact = stored(every(stored(jnp.abs(f) <= 1e-14 * apply(jnp.abs(matrix), magnitude))))
-        step = jnp.where(held, 0, solve(shift - matrix, f[:, None])[0][:, 0])
+        step = solve(now.shift * identity(system.size) - matrix, f[:, None])[:, 0]
+        step = stored(jnp.where(held, 0, step))
         ahead = z + step * unit
         # A state heading for zero would only ever get near it, and a face is told by its exact zeros.
         vanishing = jnp.where(system.keeps_zero, ahead / y <= 1e-4, jnp.abs(ahead) <= 1e-6 * jnp.abs(z))
+        if (system.population & ~system.keeps_zero).any():
+            # Stages of one species feed each other, so they can only vanish together.
+            rare = system.population & (ahead <= 1e-4 * y)
+            dwindling = rare & (ahead < 0.7 * z)
+            vanishing |= dwindling | (rare & (z == 0) & ~every(~dwindling))
         ahead = jnp.where(vanishing | (system.population & (ahead < 0)), 0, ahead)
         length = stored(largest(jnp.abs(step)))
-        tiny = jnp.where((length < 1e-2 * last) & (iteration > 0), 1e-7, 1e-10)
+        tiny = jnp.where((length < 1e-2 * now.length) & (iteration > 0), 1e-7, 1e-10)
         done = exact | every(jnp.abs(step) <= tiny * magnitude)
-        lost = ~(length <= jnp.where(iteration < 2, 1e6, 4 * last))
-        return (
-            jnp.where(going & ~exact, ahead, z),
-            jnp.where(going, step * unit, slack),
-            going & ~done & ~lost & (iteration + 1 < iterations),
-            stopped | (going & done),
-            creeping + (going & ~exact & (length > 0.3 * last) & (length < 0.95 * last)),
-            length,
-            iteration + 1,
+        lost = ~(length <= jnp.where(iteration < 2, 1e6, 4 * now.length))
+        creeping = going & ~exact & (length > 0.3 * now.length) & (length < 0.95 * now.length)
+        # A point that has slowed down near a multiple root is worth all the iterations that it takes.
+        limit = jnp.where(slowed & (now.creeps >= 2), _MOST_ITERATIONS, iterations)
+        done, lost, creeping = stored((done, lost, creeping))
+        return _Iterate(
+            z=jnp.where(going & ~exact, ahead, z),
+            # Rounding can make the field zero well short of a multiple root; the step before tells how far.
+            slack=jnp.where(going & ~(exact & now.creeping), step * unit, now.slack),
+            going=going & ~done & ~lost & (iteration + 1 < limit),
+            stopped=now.stopped | (going & done),
+            creeping=creeping,
+            creeps=now.creeps + creeping,
+            shift=jnp.where(creeping, 0.3, 1.0) * now.shift,
+            length=length,
+            iteration=iteration + 1,
         )
 
     z = jnp.where(one_signed & (jnp.abs(y) <= 1e10 * SMALLEST), 0, y)
-    first = z, 0 * y, iterations > 0, iterations < 0, 0 * h, jnp.full_like(h, jnp.inf), 0
-    z, slack, _, stopped, creeping, _, _ = lax.while_loop(lambda carry: carry[2].any(), iterate, first)
+    never = iterations < 0
+    # On a line of equilibria the shift makes the step follow the flow, to the point that the flow would reach.
+    first = _Iterate(z, 0 * y, iterations > 0, never, never, 0 * h, 1e-8 / h, jnp.full_like(h, jnp.inf), 0)
+    end = lax.while_loop(lambda now: now.going.any(), iterate, first)
+    z = end.z
     z = stored(jnp.where(~one_signed & (jnp.abs(z) < 1e-14 * unit), 0, z))
     f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
-    return z, slack, stopped, creeping >= 2, f, stored(matrix)
+    return z, end.slack, end.stopped, end.creeps >= 2, f, stored(matrix)
 
 
 def _explained(
@@ -162,7 +198,6 @@ def _explained(
     unit: jax.Array,
     absent: jax.Array,
     shift: jax.Array,
-    ringing: jax.Array,
     p: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
     """Compares the field at the recent states, and on the way from the latest, with its linearisation."""
@@ -178,13 +213,13 @@ def _explained(
     def compare(z: jax.Array) -> tuple[jax.Array, jax.Array]:
         there = jnp.where(outside, matrix, field_and_jacobian(system.equations, t, z, unit, p)[1])
         relative = stored(product(resolvent, stored(there)))
-        return size_of(relative - eye - shift * resolvent), solve(relative, relative[:, :0])[1]
+        return size_of(relative - eye - shift * resolvent), determinant(relative)
 
     # One implicit step takes most of the fast modes out of the state, and hardly moves the slow one.
     relaxed = y - jnp.where(shift > 0, apply(resolvent, rate(y)) * unit, 0)
-    departures, determinants = lax.map(compare, jnp.stack([root, relaxed, *probes]))
+    departures, determinants = lax.map(compare, stored(jnp.stack([relaxed, *probes])))
     # With the fast modes near linear, the determinant follows the slow mode's local rate.
-    pull = determinants[1:] / determinants[0]
+    pull = stored(determinants / determinant(stored(eye + shift * resolvent)))
     slaved = jnp.abs(pull[0] / pull[1] - 1) < 0.25
     monotone = (shift == 0) | (every(pull > 0.5) & (every(pull < 1.7) | slaved))
 
@@ -201,4 +236,4 @@ def _explained(
 
     drift = stored(apply(matrix, offset))
     _, clear = lax.fori_loop(0, 8, along, (jnp.asarray(0.3), shift == shift))
-    return clear & (ringing * largest(departures[2:]) <= NONLINEARITY), monotone
+    return jnp.where(clear, largest(departures[1:]), jnp.inf), monotone

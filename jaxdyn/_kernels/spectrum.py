@@ -21,27 +21,28 @@ class Spectrum(NamedTuple):
 
 
 def spectrum(*, matrix: jax.Array) -> Spectrum:
-    count = len(matrix)
-    if count == 1:
-        return Spectrum(matrix[0], 0 * matrix[0], 0 * matrix[0])
-    if count > LARGEST_LANEWISE:
+    if len(matrix) <= 2:
+        return closed_form(matrix, jnp)
+    if len(matrix) > LARGEST_LANEWISE:
         return Spectrum(*[jnp.full(matrix.shape[1:], jnp.nan)] * 3)
     scale = stored(size_of(matrix) + 1e-150)
-    matrix = stored(matrix / scale)
-    found = _quadratic(matrix) if count == 2 else _aberth(_characteristic(matrix))
-    return Spectrum(*(part * scale for part in found))
+    return Spectrum(*(part * scale for part in _aberth(_characteristic(stored(matrix / scale)))))
 
 
-def _quadratic(matrix: jax.Array) -> Spectrum:
+def closed_form(matrix: Any, xp: Any) -> Spectrum:
+    """For sizes 1 and 2, in NumPy or in JAX."""
+    if len(matrix) == 1:
+        return Spectrum(matrix[0], 0 * matrix[0], 0 * matrix[0])
     (a, b), (c, d) = matrix
     middle, discriminant = (a + d) / 2, ((a - d) / 2) ** 2 + b * c
-    half_gap = jnp.sqrt(jnp.abs(discriminant))
-    outer = middle + jnp.where(middle < 0, -half_gap, half_gap)
+    half_gap = xp.sqrt(xp.abs(discriminant))
+    outer = middle + xp.where(middle < 0, -half_gap, half_gap)
     # The smaller root comes from the product, which does not cancel as the difference would.
-    inner = jnp.where(outer == 0, 0, (a * d - b * c) / outer)
-    real = jnp.where(discriminant < 0, middle, jnp.stack([outer, inner]))
-    imag = jnp.where(discriminant < 0, jnp.stack([half_gap, -half_gap]), 0)
-    return Spectrum(real, imag, 0 * real + _ROUNDING / jnp.maximum(half_gap, 1e-7))
+    inner = xp.where(outer == 0, 0, (a * d - b * c) / outer)
+    real = xp.where(discriminant < 0, middle, xp.stack([outer, inner]))
+    imag = xp.where(discriminant < 0, xp.stack([half_gap, -half_gap]), 0)
+    size = xp.sqrt(a * a + d * d + 2 * xp.abs(b * c)) + 1e-150
+    return Spectrum(real, imag, 0 * real + _ROUNDING * size * (size / xp.maximum(half_gap, 1e-7 * size)))
 
 
 def _characteristic(matrix: jax.Array) -> list[jax.Array]:

@@ -119,7 +119,8 @@ def _rough_log(x: jax.Array) -> jax.Array:
 
 def _allowed(system: System, lanes: Lanes, at: Cursor, u1: jax.Array) -> jax.Array:
     size = jnp.where((lanes.sign != 0) | system.angle, 1.0, jnp.maximum(at.size, jnp.abs(u1)))
-    return lanes.tolerance * lanes.amplitude * size + lanes.grain
+    # The last term is rounding, which would hold back the steps once a logarithm is very large.
+    return lanes.tolerance * lanes.amplitude * size + lanes.grain + 1e-15 * jnp.abs(u1)
 
 
 def _squared_size(change: Motion, allowed: jax.Array, lanes: Lanes, x: Motion) -> jax.Array:

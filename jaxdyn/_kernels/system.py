@@ -147,7 +147,7 @@ def field_and_jacobian(
 ) -> tuple[jax.Array, jax.Array]:
     """The field and its Jacobian (rows, columns, lanes), with each state measured in its `unit`."""
     f, pushed = _pushed(equations, t, y, identity(equations.states) * unit, p)
-    return f / unit, jnp.swapaxes(pushed / unit, 0, 1)
+    return stored((f / unit, jnp.swapaxes(pushed * stored(1 / unit), 0, 1)))
 
 
 def _pushed(
@@ -166,10 +166,6 @@ class Rates(NamedTuple):
 
 def rates(equations: Equations, *, t: jax.Array, y: jax.Array, p: jax.Array) -> Rates:
     return Rates(field(equations, t, y, p))
-
-
-def jacobian(system: System, *, y: jax.Array, p: jax.Array) -> Matrix:
-    return Matrix(field_and_jacobian(system.equations, 0 * y[0], y, jnp.ones_like(y), p)[1])
 
 
 def chart_jacobian(system: System, **point: jax.Array) -> Matrix:
