@@ -58,18 +58,21 @@ class Trajectories(Batch):
     slowest: np.ndarray  # the longest of the states' time scales at the start
     forcing_period: np.ndarray  # 0 where the field does not change with time
     stiff: np.ndarray
-    ring: (
-        np.ndarray
-    )  # an oscillation's last measured size, its time, and how often its decay was as predicted
-    swing: np.ndarray  # the largest range of a state over the last leg, relative to its magnitude
+    spiral: np.ndarray  # see the module of that name
+    vanishing: np.ndarray  # the states that are zero at the root that the point spirals towards
+    swing: np.ndarray  # the largest range of a state over each of the last two legs, relative to its magnitude
 
     def magnitude(self, low: np.ndarray, high: np.ndarray, system: System) -> np.ndarray:
         """What a change in each coordinate is relative to."""
+        if self.sign.all():
+            return np.broadcast_to(1.0, low.shape)
         plain = np.maximum(np.maximum(np.abs(low), np.abs(high)), 1e9 * self.grain(system))
         return np.where((self.sign != 0) | system.angle, 1.0, plain)
 
     def grain(self, system: System) -> np.ndarray:
         """The rounding error that a signed state may have picked up, and below which it is not followed."""
+        if system.population.all():
+            return np.broadcast_to(1e-300, self.peak.shape)
         return np.where((self.sign == 0) & ~system.population, 1e-14 * self.peak, 0) + 1e-300
 
     def absent(self) -> np.ndarray:

@@ -133,7 +133,7 @@ class _Pools:
             legs.notice_forcing(case, points, case.system.state(points.u, points.sign))
         ringing = np.full(len(points), np.inf)
         if not points.forcing_period.all():
-            finding = equilibrium.judge(case, points, 8 if age < 100 else 16 if age < _YOUNG else 64)
+            finding = equilibrium.judge(case, points, patient=age >= _YOUNG)
             self._repeat_carefully(points.index[finding.neutral], points.tolerance[finding.neutral], age)
             points, ringing = points[~finding.decided], finding.ringing[~finding.decided]
         if age >= _YOUNG and len(points):
@@ -168,23 +168,25 @@ class _Pools:
         jitter = np.where(points.longest_step < np.inf, 1e-12, 30 * points.tolerance)
         turning = ((overshoot > jitter * magnitude) | (case.system.angle & (extent > 6))).any(axis=0)
         swing = np.where(overshoot > 0, extent / magnitude, 0).max(axis=0)
-        sustained, points.swing = swing > 0.6 * points.swing, swing
+        planar = case.system.size <= 2
+        sustained = swing > (0.6 * points.swing[0] if planar else 0.95 * points.swing.max(axis=0))
+        points.swing = np.stack([swing, points.swing[0]])
         if case.system.equations.jumps:
             turning &= case.note("sliding")[points.index] == 0
         if age >= aperiodic.SURVEY_AGE:
             case.note("turning")[points.index] = turning
-        # A spiral that dies within some twenty turns is quicker waited out than shot at.
-        ringing_on = ringing > (40 if case.system.size <= 2 else 150)
-        if age < _YOUNG:
-            turning &= sustained & ringing_on
-        elif age < 1500:
-            turning &= ringing_on
-        forced = (points.forcing_period > 0) & (leg >= 2)
+        # A spiral that dies within some turns is quicker waited out than shot at, above all where laps
+        # need tangents.
+        if age < 1500:
+            turning &= ringing > (40 if planar else 150)
+            turning &= sustained & (planar or age >= _YOUNG) | (planar and age >= _YOUNG)
         budget_left = points.steps < case.settings.max_steps
         if age >= _YOUNG:
             # Shooting gets a share of the steps, and the last word on a candidate for chaos or a torus.
             budget_left &= (points.steps < 1.3 * age + 4000) | (case.note("candidate")[points.index] > 0)
-        return np.where(points.forcing_period > 0, forced & legs.in_phase(points), turning) & budget_left
+        if case.system.equations.forced:
+            turning = np.where(points.forcing_period > 0, legs.in_phase(points) & (leg >= 2), turning)
+        return turning & budget_left
 
     def _wait(self, points: Trajectories, next_leg: int) -> None:
         if self.waiting is None:
@@ -218,7 +220,7 @@ class _Pools:
             points = result.collapsed
             for name in ("tolerance", "peak", "sign"):
                 setattr(points, name, pick(getattr(waiting, name), points.index))
-            self._resume(points.onward(~equilibrium.judge(case, points, 64, drawn_in=True).decided))
+            self._resume(points.onward(~equilibrium.judge(case, points, patient=True, drawn_in=True).decided))
 
     def _resume(self, points: Trajectories) -> None:
         next_leg = self.next_leg[points.index]

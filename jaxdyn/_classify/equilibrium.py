@@ -8,6 +8,7 @@ from .._kernels.linalg import total
 from .._kernels.newton import Root, damping, settle, slow_mode
 from .._kernels.system import LOG_SMALLEST
 from .._outcomes import Outcome, Reason
+from . import spiral
 from .batch import Case, Stretch, Trajectories, pick
 from .spectrum import lapack_eigenvalues, without
 
@@ -18,6 +19,7 @@ _NONLINEARITY = 0.7
 _SMALL_EXPONENT = 1e-6
 # It is zero if a relative change of this size in the root, the parameters or the Jacobian could make it so.
 _NEUTRAL = 1e-9
+_FIRST_ITERATIONS, _MOST_ITERATIONS = 6, 64
 
 
 class Finding(NamedTuple):
@@ -26,15 +28,43 @@ class Finding(NamedTuple):
     ringing: np.ndarray  # of the stable root nearby; infinite where there is none
 
 
-def judge(case: Case, points: Stretch, iterations: int, drawn_in: bool = False) -> Finding:
-    """Gives a verdict to the points that have one. `drawn_in`: the return map has shown them spiralling in."""
-    root = _settle(case, points, iterations, np.full(len(points), np.nan))
+def judge(case: Case, points: Stretch, patient: bool, drawn_in: bool = False) -> Finding:
+    """Gives a verdict to the points that have one.
+
+    `patient` gives Newton's method all its iterations even where the point is still moving fast. `drawn_in`
+    says that the return map has shown the points spiralling in.
+    """
+    rung_down = spiral.rings_down(points)
+    due = np.flatnonzero(drawn_in | rung_down | spiral.may_have_arrived(points, _NONLINEARITY))
+    never = np.zeros(len(points), bool)
+    finding = Finding(never, never.copy(), points.spiral[spiral.RINGING].copy())
+    if len(due):
+        tested = points if len(due) == len(points) else points[due]
+        root = _find_root(case, tested, patient)
+        for whole, part in zip(finding, _judge_root(case, tested, root, rung_down[due], drawn_in), strict=True):
+            whole[due] = part
+        spiral.remember(points, due, root)
+    return finding
+
+
+def _find_root(case: Case, points: Stretch, patient: bool) -> Root:
+    """A few iterations for all, then many for the few that need them, so that no block waits for one lane."""
+    root = _settle(case, points, _FIRST_ITERATIONS, np.full(len(points), np.nan))
+    again = np.flatnonzero(root.unfinished & (patient | (root.distance < 0.5)))
+    if len(again):
+        better = _settle(case, points[again], _MOST_ITERATIONS, np.full(len(again), np.nan))
+        for whole, part in zip(root, better, strict=True):
+            whole[..., again] = part
+    return root
+
+
+def _judge_root(case: Case, points: Stretch, root: Root, rung_down: np.ndarray, drawn_in: bool) -> Finding:
     pace = np.maximum(root.pace, 1 / points.slowest)
     plain = ~root.doubtful & (np.abs(root.exponent) > _SMALL_EXPONENT * pace)
     stable = root.found & plain & (root.exponent < 0)
-    ringing = (
-        root.ringing if drawn_in else np.where(_rings_down(points, root), root.other_ringing, root.ringing)
-    )
+    # A mode that has been seen to die away at its linear rate needs no margin for the nonlinear terms.
+    same_mode = np.abs(root.decay - points.spiral[spiral.DECAY]) < 1e-6 * root.decay
+    ringing = np.where(rung_down & same_mode, root.other_ringing, root.ringing)
     decided = stable & root.monotone & (ringing * root.departure <= _NONLINEARITY)
     if drawn_in:
         decided |= stable & _encloses(case, points, root.y)
@@ -44,9 +74,7 @@ def judge(case: Case, points: Stretch, iterations: int, drawn_in: bool = False) 
     lingering = (root.distance < 1e-4) & (root.exponent * points.duration > 40)
     delicate = root.found & (~plain | lingering)
     if delicate.any():
-        closer = _examine(
-            case, points[delicate], Root(*(pick(a, delicate) for a in root)), iterations, drawn_in
-        )
+        closer = _examine(case, points[delicate], Root(*(pick(a, delicate) for a in root)), drawn_in)
         for whole, part in zip(finding, closer, strict=True):
             whole[delicate] = part
     return finding
@@ -62,37 +90,11 @@ def judge_at_rest(case: Case, points: Trajectories, y: np.ndarray) -> None:
     case.no_attractor(points[~np.isfinite(exponent)], Outcome.UNDECIDED, Reason.SINGULAR_EQUILIBRIUM)
 
 
-def _rings_down(points: Stretch, root: Root) -> np.ndarray:
-    """Whether the oscillation has been seen to die away at the linear rate, over two stretches running.
-
-    The nonlinear terms then do not use up its damping, however weak that is. Updates `points.ring`.
-    """
-    swing = np.log(
-        np.where(root.y == 0, 0, (points.high - points.low) / np.where(points.sign == 0, points.peak, 1)).max(
-            axis=0
-        )
-    )
-    began = points.t - points.duration
-    earlier_swing, earlier_time, matches = points.ring
-    expected = root.decay * (began - earlier_time)
-    # A leg's range is that of its first turn, so it must hold one, and the stretch must outlast a few.
-    measurable = (
-        (expected > 0.3) & (root.ringing * expected > 6) & (root.ringing * root.decay * points.duration > 6)
-    )
-    seen = (earlier_swing - swing) / expected
-    matches = np.where(measurable, np.where((seen > 0.6) & (seen < 2.2), matches + 1, 0), matches)
-    anew = measurable | np.isnan(earlier_time)
-    points.ring = np.stack(
-        [np.where(anew, swing, earlier_swing), np.where(anew, began, earlier_time), matches]
-    )
-    return measurable & (matches >= 2)
-
-
 def _settle(case: Case, points: Stretch, iterations: int, shift: np.ndarray) -> Root:
     return case.run(
         settle,
         case.system,
-        lanes=128 if case.system.size <= 6 else 16,
+        lanes=256 if case.system.size <= 4 else 64 if case.system.size <= 8 else 16,
         u=points.u,
         sign=points.sign,
         low=points.tail_low,
@@ -105,7 +107,7 @@ def _settle(case: Case, points: Stretch, iterations: int, shift: np.ndarray) -> 
     )
 
 
-def _examine(case: Case, points: Stretch, root: Root, iterations: int, drawn_in: bool) -> Finding:
+def _examine(case: Case, points: Stretch, root: Root, drawn_in: bool) -> Finding:
     """Roots on a face that the point never left, and neutral, unstable, singular or ill-conditioned ones."""
     system, p, absent = case.system, case.params(points.index), points.absent()
     matrix = _jacobian(case, root.y, p, np.abs(system.state(points.peak, points.sign)))
@@ -134,7 +136,7 @@ def _examine(case: Case, points: Stretch, root: Root, iterations: int, drawn_in:
     arrives = np.zeros_like(stable)
     tested = (stable | neutral) & np.isfinite(shift)
     if tested.any():
-        again = _settle(case, points[tested], iterations, shift[tested])
+        again = _settle(case, points[tested], _MOST_ITERATIONS, shift[tested])
         arrives[tested] = (ringing[tested] * again.departure <= _NONLINEARITY) & (
             again.monotone | neutral[tested]
         )

@@ -7,11 +7,14 @@ import numpy as np
 from .._errors import JaxdynError
 from .._kernels.system import forcing, rates
 from .._kernels.travel import Leg, travel
+from . import spiral
 from .batch import Case, Stretch, Trajectories, pick
 
 TOLERANCE = 1e-6
 # Neutral attractors remember every error made on the way to them.
 CAREFUL_TOLERANCE = 1e-10
+# A spiral that is shrinking at its linear rate is far from the edge of its basin.
+_SPIRAL_TOLERANCE = 2e-5
 # Along a jump in the field a solver zigzags, with steps in proportion to its tolerance.
 SLIDING_TOLERANCE = 1e-4
 
@@ -40,8 +43,9 @@ def set_off(case: Case, index: np.ndarray, accuracy: float) -> tuple[Trajectorie
         slowest=slowest,
         forcing_period=zero,
         stiff=zero > 0,
-        ring=np.stack([zero, zero + np.nan, zero]),
-        swing=zero + np.inf,
+        spiral=spiral.unknown(len(index)),
+        vanishing=np.zeros(y.shape, bool),
+        swing=np.full((2, len(index)), np.inf),
     )
     if system.equations.forced:
         # A start such as the origin may hide forcing that any other state would show.
@@ -78,9 +82,11 @@ def forced_step(case: Case, period: np.ndarray) -> np.ndarray:
 
 
 def tolerance(case: Case, points: Trajectories) -> np.ndarray:
+    spiralling = (points.spiral[spiral.MATCHES] > 0) & (points.spiral[spiral.RINGING] < 300)
+    usual = np.where(spiralling & (points.tolerance == TOLERANCE), _SPIRAL_TOLERANCE, points.tolerance)
     if not case.system.equations.jumps:
-        return points.tolerance
-    return np.where(case.note("sliding")[points.index] > 0, SLIDING_TOLERANCE, points.tolerance)
+        return usual
+    return np.where(case.note("sliding")[points.index] > 0, SLIDING_TOLERANCE, usual)
 
 
 def kernel_inputs(case: Case, points: Trajectories, age: float) -> dict[str, np.ndarray]:
@@ -144,7 +150,7 @@ def in_phase(points: Trajectories) -> np.ndarray:
 
 
 def _travel(case: Case, points: Trajectories, age: float, steps: np.ndarray, until: np.ndarray) -> Leg:
-    lanes = 128 if case.system.size <= 6 else 32
+    lanes = 256 if case.system.size <= 4 else 64 if case.system.size <= 12 else 32
     inputs = kernel_inputs(case, points, age)
     return case.integrate(
         travel, points.stiff, case.settings.solver, lanes, steps=steps, until=until, **inputs

@@ -71,7 +71,7 @@ def aim(case: Case, points: Stretch, search: float, radius: float) -> Shots:
         radius=zero + radius,
         earliest=zero,
         duration=points.duration,
-        expected=points.swing,
+        expected=points.swing[0],
         allowed=zero + search * (LOOSEST / fields["tolerance"]) ** 0.2,
         search_radius=zero + radius,
         search_until=points.steps + 1.5 * search,

@@ -25,13 +25,13 @@ from .system import NO_SPAN, SMALLEST, System, field, field_and_jacobian
 
 # A real mode counts as slow when the others decay this many times faster.
 _GAP = 4.0
-_MOST_ITERATIONS = 64
 
 
 class Root(NamedTuple):
     y: Any
     slack: Any  # Newton's next step: how well the root is known
     found: Any
+    unfinished: Any  # whether Newton's method was still converging when its iterations ran out
     crept: Any  # whether Newton's method converged only linearly for a while, as at a multiple root
     exponent: Any
     pace: Any  # the size of the Jacobian
@@ -77,9 +77,8 @@ def settle(
     unit = jnp.where(system.angle, 1.0, jnp.maximum(box, jnp.where(one_signed, 0, 1e-3 * peak)))
     unit = stored(jnp.where(unit == 0, NO_SPAN, unit))
     absent = peak == 0
-    slowed = stored(every(jnp.abs(above - below) <= 0.02 * peak))
 
-    root, slack, stopped, crept, f, matrix = _newton(system, y, unit, absent, slowed, h, iterations, p)
+    root, slack, stopped, unfinished, crept, f, matrix = _newton(system, y, unit, absent, h, iterations, p)
     finite = jnp.where(jnp.isfinite(matrix), jnp.abs(matrix), 0)
     found = stopped & every(jnp.abs(f) <= 1e-8 * apply(finite, _magnitude(system, root, unit)))
 
@@ -103,7 +102,7 @@ def settle(
         at_rest = every((root == 0) | (gap <= 1e-9 * jnp.abs(root))) & ~every(root == 0)
         close &= (distance <= 0.02) | at_rest
     return Root(
-        *(root, slack, found, crept, exponent, size_of(matrix), ~(sure & every(~absent)), ringing),
+        *(root, slack, found, unfinished, crept, exponent, size_of(matrix), ~(sure & every(~absent)), ringing),
         decay=-largest(jnp.where(loudest, real, -jnp.inf)),
         other_ringing=largest(jnp.where(loudest, 1.0, ringings)),
         departure=jnp.where(close, departure, jnp.inf),
@@ -121,6 +120,7 @@ class _Iterate(NamedTuple):
     slack: jax.Array
     going: jax.Array
     stopped: jax.Array
+    lost: jax.Array
     creeping: jax.Array
     creeps: jax.Array
     shift: jax.Array
@@ -133,7 +133,6 @@ def _newton(
     y: jax.Array,
     unit: jax.Array,
     absent: jax.Array,
-    slowed: jax.Array,
     h: jax.Array,
     iterations: jax.Array,
     p: jax.Array,
@@ -163,15 +162,14 @@ def _newton(
         done = exact | every(jnp.abs(step) <= tiny * magnitude)
         lost = ~(length <= jnp.where(iteration < 2, 1e6, 4 * now.length))
         creeping = going & ~exact & (length > 0.3 * now.length) & (length < 0.95 * now.length)
-        # A point that has slowed down near a multiple root is worth all the iterations that it takes.
-        limit = jnp.where(slowed & (now.creeps >= 2), _MOST_ITERATIONS, iterations)
         done, lost, creeping = stored((done, lost, creeping))
         return _Iterate(
             z=jnp.where(going & ~exact, ahead, z),
             # Rounding can make the field zero well short of a multiple root; the step before tells how far.
             slack=jnp.where(going & ~(exact & now.creeping), step * unit, now.slack),
-            going=going & ~done & ~lost & (iteration + 1 < limit),
+            going=going & ~done & ~lost & (iteration + 1 < iterations),
             stopped=now.stopped | (going & done),
+            lost=now.lost | (going & lost),
             creeping=creeping,
             creeps=now.creeps + creeping,
             shift=jnp.where(creeping, 0.3, 1.0) * now.shift,
@@ -182,12 +180,12 @@ def _newton(
     z = jnp.where(one_signed & (jnp.abs(y) <= 1e10 * SMALLEST), 0, y)
     never = iterations < 0
     # On a line of equilibria the shift makes the step follow the flow, to the point that the flow would reach.
-    first = _Iterate(z, 0 * y, iterations > 0, never, never, 0 * h, 1e-8 / h, jnp.full_like(h, jnp.inf), 0)
+    first = _Iterate(z, 0 * y, iterations > 0, never, never, never, 0 * h, 1e-8 / h, jnp.full_like(h, jnp.inf), 0)
     end = lax.while_loop(lambda now: now.going.any(), iterate, first)
     z = end.z
     z = stored(jnp.where(~one_signed & (jnp.abs(z) < 1e-14 * unit), 0, z))
     f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
-    return z, end.slack, end.stopped, end.creeps >= 2, f, stored(matrix)
+    return z, end.slack, end.stopped, ~end.stopped & ~end.lost & (iterations > 0), end.creeps >= 2, f, stored(matrix)
 
 
 def _explained(

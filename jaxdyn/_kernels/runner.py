@@ -56,7 +56,7 @@ class Runner:
     def __init__(self, device: Any = None, stop: threading.Event | None = None) -> None:
         self.device = device or jax.local_devices()[0]
         self.on_cpu = self.device.platform == "cpu"
-        self.pool = 8192 if self.on_cpu else 262_144
+        self.pool = int(__import__('os').environ.get('POOL',16384)) if self.on_cpu else 262_144
         self._stop = stop
         self._buffers: dict[tuple[int, int], np.ndarray] = {}
 
@@ -185,7 +185,7 @@ _CPU_OPTIONS: dict[str, Any] = {
 
 
 def _layout(arrays: dict[str, Any]) -> Layout:
-    return tuple((name, array.shape[:-1], array.dtype.name) for name, array in arrays.items())
+    return tuple((name, array.shape[:-1], array.dtype.char) for name, array in arrays.items())
 
 
 def _rows(layout: Layout) -> int:
@@ -203,5 +203,5 @@ def _split(buffer: Any, layout: Layout) -> dict[str, Any]:
 
 def _typed(arrays: dict[str, Any], layout: Layout) -> dict[str, Any]:
     return {
-        name: arrays[name] if kind == "float64" else arrays[name].astype(kind) for name, _, kind in layout
+        name: arrays[name] if kind == "d" else arrays[name].astype(kind) for name, _, kind in layout
     }

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from .linalg import apply, identity, inverse, largest, stored, total
-from .system import SMALLEST, System, exp
+from .system import SMALLEST, System
 
 # Tangents and integrals are held to this many times the tolerance of the state.
 _AUXILIARY = 30.0
@@ -92,7 +92,7 @@ def attempt(
     log_error = 0.5 * _rough_log(squared)
     # A proportional-integral controller, which does not flutter where stability limits the step.
     growth = jnp.where(accepted, 0.04 * at.log_error - 0.17 * log_error, -0.2 * log_error)
-    h_next = stored(h * jnp.clip(0.9 * exp(growth), 0.1, 5.0))
+    h_next = stored(h * jnp.clip(0.9 * _rough_exp(growth), 0.1, 5.0))
     size = jnp.maximum(jnp.abs(x1.u), jnp.where(system.population, 0, 0.95) * at.size)
     return Cursor(at.t + h, x1, k1, h_next, size, jnp.maximum(log_error, -9.0)), accepted
 
@@ -115,6 +115,12 @@ def _rough_log(x: jax.Array) -> jax.Array:
     """ln x to within 0.03, from the bits of x: XLA's own logarithm costs a good part of a step."""
     bits = lax.bitcast_convert_type(x, jnp.int64).astype(float)
     return (bits * 2.0**-52 - 1022.957) * 0.6931471805599453
+
+
+def _rough_exp(x: jax.Array) -> jax.Array:
+    """e^x to within 3%: the inverse of `_rough_log`."""
+    bits = (x * (1 / 0.6931471805599453) + 1022.957) * 2.0**52
+    return lax.bitcast_convert_type(bits.astype(jnp.int64), jnp.float64)
 
 
 def _allowed(system: System, lanes: Lanes, at: Cursor, u1: jax.Array) -> jax.Array:

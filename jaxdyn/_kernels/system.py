@@ -7,6 +7,7 @@ itself: one that may change sign, or one that is exactly zero.
 
 import dataclasses
 import functools
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -24,6 +25,10 @@ SMALLEST = 1e-280
 LOG_SMALLEST = math.log(SMALLEST)
 # The span of a state that is exactly zero: small enough that nudging it moves no other state.
 NO_SPAN = 1e-200
+# e^x on ±ln(2)/2 to rounding, from its Taylor series with the highest Chebyshev terms dropped.
+_TAYLOR = np.polynomial.Polynomial([1 / math.factorial(order) for order in range(16)])
+_CHEBYSHEV = _TAYLOR.convert(domain=[-0.347, 0.347], kind=np.polynomial.Chebyshev).truncate(12)
+_EXP_SERIES = (1.0, *map(float, _CHEBYSHEV.convert(kind=np.polynomial.Polynomial).coef[1:]))
 # How far off a neighbouring trajectory runs, in units of the tangent, where the field has jumps.
 _NEIGHBOUR = 1e-6
 
@@ -130,12 +135,14 @@ def exp(x: jax.Array) -> jax.Array:
     x = jnp.where(x > 710, 710.0, x)
     twos = jnp.floor(x * math.log2(math.e) + 0.5)
     rest = x - twos * 0.6931471803691238 - twos * 1.9082149292705877e-10
-    series = 1 / math.factorial(12)
-    for order in range(11, -1, -1):
-        series = series * rest + 1 / math.factorial(order)
+    # Estrin's scheme: its short chains of operations overlap, where Horner's would wait on each other.
+    terms: list[Any] = list(_EXP_SERIES)
+    while len(terms) > 1:
+        pairs = itertools.zip_longest(terms[::2], terms[1::2])
+        terms, rest = [low if high is None else low + high * rest for low, high in pairs], rest * rest
     # Adding 2^52 leaves the biased exponent in the low bits of the float.
     power = lax.bitcast_convert_type(twos + (2.0**52 + 1023), jnp.int64) << 52
-    return series * lax.bitcast_convert_type(power, jnp.float64)
+    return terms[0] * lax.bitcast_convert_type(power, jnp.float64)
 
 
 def field(equations: Equations, t: jax.Array, y: jax.Array, p: jax.Array) -> jax.Array:
