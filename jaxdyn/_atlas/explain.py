@@ -43,6 +43,7 @@ _REASONS = {
     "singular_equilibrium": "It approaches a point at which the field has no Jacobian.",
     "field_not_finite": "The field gave NaN or infinity at the last state.",
     "step_size_underflow": "The solver's steps became too small to advance the time.",
+    "sliding": "The field jumps, and holds the state on the jump, where it has no root and no Jacobian.",
     "field_leaves_nonnegative": "The field drives a population below zero.",
 }
 

@@ -56,7 +56,9 @@ def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stret
 
     end = blocks[-1]
     low, high = np.min([b.low for b in blocks], axis=0), np.max([b.high for b in blocks], axis=0)
-    leg = Leg(end.t, end.u, end.h, end.size, sum(b.steps for b in blocks), low, high, low, high)
+    leg = Leg(
+        end.t, end.t - points.t, end.u, end.h, end.size, sum(b.steps for b in blocks), low, high, low, high
+    )
     stretch = arrive(case, points, leg, age)
     # The last steps of a survey are not kept apart; its last block stands in for them.
     turns = high - stretch.tail_high

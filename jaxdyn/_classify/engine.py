@@ -23,6 +23,7 @@ from .batch import Case, Stretch, Trajectories, pick
 from .return_map import ranges
 from .settings import Settings
 from .shots import Shots, aim
+from .warm_up import warming_up
 
 _FIRST_LEGS = (56, 32, 40, 56, 72)
 _LONGEST_LEG = 100_000
@@ -46,7 +47,8 @@ def classify(
     # Lanes that a test does not apply to are computed all the same, and masked afterwards.
     with jax.enable_x64(True), np.errstate(all="ignore"):
         case = Case(system_for(equations, run), np.ascontiguousarray(starts), params, settings, run)
-        _Pools(case).drain()
+        with warming_up(case):
+            _Pools(case).drain()
     return case.verdicts
 
 

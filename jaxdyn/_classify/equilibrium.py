@@ -41,7 +41,9 @@ def judge(case: Case, points: Stretch, patient: bool, drawn_in: bool = False) ->
     if len(due):
         tested = points if len(due) == len(points) else points[due]
         root = _find_root(case, tested, patient)
-        for whole, part in zip(finding, _judge_root(case, tested, root, rung_down[due], drawn_in), strict=True):
+        for whole, part in zip(
+            finding, _judge_root(case, tested, root, rung_down[due], drawn_in), strict=True
+        ):
             whole[due] = part
         spiral.remember(points, due, root)
     return finding
@@ -94,7 +96,7 @@ def _settle(case: Case, points: Stretch, iterations: int, shift: np.ndarray) -> 
     return case.run(
         settle,
         case.system,
-        lanes=256 if case.system.size <= 4 else 64 if case.system.size <= 8 else 16,
+        lanes={1: 128, 2: 128, 3: 256, 4: 256}.get(case.system.size, 64 if case.system.size <= 8 else 16),
         u=points.u,
         sign=points.sign,
         low=points.tail_low,

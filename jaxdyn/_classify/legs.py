@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import JaxdynError
+from .._kernels.spectrum import LARGEST_LANEWISE
 from .._kernels.system import forcing, rates
 from .._kernels.travel import Leg, travel
 from . import spiral
@@ -92,6 +93,9 @@ def tolerance(case: Case, points: Trajectories) -> np.ndarray:
 def kernel_inputs(case: Case, points: Trajectories, age: float) -> dict[str, np.ndarray]:
     # Where the solver is exact, steps would grow without end and make the verdict's time meaningless.
     horizon = np.maximum(100 * points.slowest, points.t * 2 ** min(age / 32, 300))
+    if case.system.size > LARGEST_LANEWISE:
+        # The kernel cannot see a mode turn unstable, so the time must not run far ahead of the next check.
+        horizon = np.where(points.stiff, np.minimum(horizon, 0.02 * points.t), horizon)
     return {
         "t": points.t,
         "u": points.u,
@@ -116,7 +120,7 @@ def arrive(case: Case, points: Trajectories, leg: Leg, age: float) -> Stretch:
     stretch = Stretch(
         **vars(points) | moved,
         from_u=points.u,
-        duration=leg.t - points.t,
+        duration=leg.duration,
         length=leg.steps,
         low=leg.low,
         high=leg.high,
@@ -132,7 +136,7 @@ def arrive(case: Case, points: Trajectories, leg: Leg, age: float) -> Stretch:
             period > 0,
             **{name: getattr(rest, name) for name in ("u", "t", "h", "size")},
             steps=stretch.steps + rest.steps,
-            duration=rest.t - points.t,
+            duration=leg.duration + rest.duration,
             length=leg.steps + rest.steps,
             low=np.minimum(leg.low, rest.low),
             high=np.maximum(leg.high, rest.high),

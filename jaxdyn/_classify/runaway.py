@@ -45,7 +45,7 @@ def judge(case: Case, points: Stretch, age: int) -> np.ndarray:
         (diverged, Outcome.DIVERGENCE, Reason.UNBOUNDED_GROWTH),
         (_pushed_below_zero(case, points, y, spent), Outcome.FAILED, Reason.FIELD_LEAVES_NONNEGATIVE),
         (at_edge, Outcome.FAILED, Reason.FIELD_NOT_FINITE),
-        (stalled, Outcome.FAILED, Reason.STEP_SIZE_UNDERFLOW),
+        (stalled & (points.h < 1e-8 * points.slowest), Outcome.FAILED, Reason.STEP_SIZE_UNDERFLOW),
         (
             lost_in_underflow(case, points, points.low, ~stalled),
             Outcome.UNDECIDED,

@@ -101,7 +101,13 @@ def _lap(case: Case, shots: Shots) -> Lap:
         lap,
         shots.stiff,
         None,
-        256 if system.size <= 2 and not system.equations.forced else 64 if system.size <= 4 else 16 if system.size <= 12 else 8,
+        256
+        if system.size <= 2 and not system.equations.forced
+        else 64
+        if system.size <= 4
+        else 16
+        if system.size <= 12
+        else 8,
         u=shots.u,
         h=shots.h,
         size=np.where(system.population, np.abs(shots.u), shots.size),

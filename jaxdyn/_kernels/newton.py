@@ -102,7 +102,17 @@ def settle(
         at_rest = every((root == 0) | (gap <= 1e-9 * jnp.abs(root))) & ~every(root == 0)
         close &= (distance <= 0.02) | at_rest
     return Root(
-        *(root, slack, found, unfinished, crept, exponent, size_of(matrix), ~(sure & every(~absent)), ringing),
+        *(
+            root,
+            slack,
+            found,
+            unfinished,
+            crept,
+            exponent,
+            size_of(matrix),
+            ~(sure & every(~absent)),
+            ringing,
+        ),
         decay=-largest(jnp.where(loudest, real, -jnp.inf)),
         other_ringing=largest(jnp.where(loudest, 1.0, ringings)),
         departure=jnp.where(close, departure, jnp.inf),
@@ -180,12 +190,22 @@ def _newton(
     z = jnp.where(one_signed & (jnp.abs(y) <= 1e10 * SMALLEST), 0, y)
     never = iterations < 0
     # On a line of equilibria the shift makes the step follow the flow, to the point that the flow would reach.
-    first = _Iterate(z, 0 * y, iterations > 0, never, never, never, 0 * h, 1e-8 / h, jnp.full_like(h, jnp.inf), 0)
+    first = _Iterate(
+        z, 0 * y, iterations > 0, never, never, never, 0 * h, 1e-8 / h, jnp.full_like(h, jnp.inf), 0
+    )
     end = lax.while_loop(lambda now: now.going.any(), iterate, first)
     z = end.z
     z = stored(jnp.where(~one_signed & (jnp.abs(z) < 1e-14 * unit), 0, z))
     f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
-    return z, end.slack, end.stopped, ~end.stopped & ~end.lost & (iterations > 0), end.creeps >= 2, f, stored(matrix)
+    return (
+        z,
+        end.slack,
+        end.stopped,
+        ~end.stopped & ~end.lost & (iterations > 0),
+        end.creeps >= 2,
+        f,
+        stored(matrix),
+    )
 
 
 def _explained(

@@ -6,6 +6,7 @@ filled part a block of lanes at a time. Every point thus meets the same machine 
 """
 
 import collections
+import contextlib
 import dataclasses
 import math
 import threading
@@ -26,6 +27,8 @@ Layout = tuple[tuple[str, tuple[int, ...], str], ...]  # each array's name, shap
 # Steps, over all lanes, that one call may take: about half a second, so that a sweep can be stopped.
 _STEPS_IN_A_CALL = 4_000_000
 _KEPT_IN_MEMORY = 256
+# Kernels that most points pass through have at least this many lanes.
+_HOT_LANES = 256
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Runner:
     def __init__(self, device: Any = None, stop: threading.Event | None = None) -> None:
         self.device = device or jax.local_devices()[0]
         self.on_cpu = self.device.platform == "cpu"
-        self.pool = int(__import__('os').environ.get('POOL',16384)) if self.on_cpu else 262_144
+        self.pool = 16_384 if self.on_cpu else 262_144
         self._stop = stop
         self._buffers: dict[tuple[int, int], np.ndarray] = {}
 
@@ -94,7 +97,7 @@ class Runner:
         self, kernel: Callable[..., Any], statics: tuple[Hashable, ...], inputs: Layout, lanes: int
     ) -> Signature:
         if self.on_cpu:
-            return Signature(kernel, statics, inputs, lanes, 16 * lanes)
+            return Signature(kernel, statics, inputs, lanes, 32 * lanes)
         # A GPU wants one wide block for each call.
         return Signature(kernel, statics, inputs, 256 * lanes, 256 * lanes)
 
@@ -169,10 +172,18 @@ def _load_or_compile(signature: Signature, device: Any) -> _Compiled:
     argument = jax.ShapeDtypeStruct(buffer_shape(signature), np.float64, sharding=sharding)
     with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
         lowered = jax.jit(whole).lower(argument)
-    executable = lowered.compile(compiler_options=_CPU_OPTIONS if device.platform == "cpu" else None)
+    executable = _compile(lowered, signature) if device.platform == "cpu" else lowered.compile()
     if storable:
         cache.save(name, device, executable, tuple(found))
     return _Compiled(executable, *found)
+
+
+def _compile(lowered: Any, signature: Signature) -> Any:
+    # The older code generator takes half the time, for code that is a third slower. Not every JAX has it.
+    if signature.lanes < _HOT_LANES:
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            return lowered.compile(compiler_options=_CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False})
+    return lowered.compile(compiler_options=_CPU_OPTIONS)
 
 
 # The first pass left out removes optimisation barriers just before fusion, which is where `stored` needs them.
@@ -202,6 +213,4 @@ def _split(buffer: Any, layout: Layout) -> dict[str, Any]:
 
 
 def _typed(arrays: dict[str, Any], layout: Layout) -> dict[str, Any]:
-    return {
-        name: arrays[name] if kind == "d" else arrays[name].astype(kind) for name, _, kind in layout
-    }
+    return {name: arrays[name] if kind == "d" else arrays[name].astype(kind) for name, _, kind in layout}

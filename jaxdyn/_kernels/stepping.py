@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from .linalg import apply, identity, inverse, largest, stored, total
-from .system import SMALLEST, System
+from .spectrum import spectrum
+from .system import NO_SPAN, SMALLEST, System
 
 # Tangents and integrals are held to this many times the tolerance of the state.
 _AUXILIARY = 30.0
@@ -68,7 +69,7 @@ def attempt(
     system: System, method: Method, rate: Rate, lanes: Lanes, at: Cursor, h: jax.Array
 ) -> tuple[Cursor, jax.Array]:
     """Where a step of `h` leads, with the step size to try next, and whether its error is acceptable."""
-    x1, k1, error = _step(system, method, rate, lanes, at, h)
+    x1, k1, error, unseen = _step(system, method, rate, lanes, at, h)
     x1 = stored(x1)
     allowed = _allowed(system, lanes, at, x1.u)
     if system.equations.switches:
@@ -79,7 +80,7 @@ def attempt(
     if system.angle.any():
         # An angle with a steady rate has no error, and would skip whole turns.
         squared = jnp.maximum(squared, largest(system.angle * jnp.abs(x1.u - at.x.u)) ** 10)
-    squared += total(0 * x1.u)
+    squared += total(0 * x1.u) + unseen
     if system.population.any():
         # Only populations that are not logarithms can overshoot zero; one that decays stops short of it.
         plain = system.population & (lanes.sign == 0)
@@ -143,7 +144,8 @@ def _squared_size(change: Motion, allowed: jax.Array, lanes: Lanes, x: Motion) -
 
 def _step(
     system: System, method: Method, rate: Rate, lanes: Lanes, at: Cursor, h: jax.Array
-) -> tuple[Motion, Motion, Motion]:
+) -> tuple[Motion, Motion, Motion, Any]:
+    """The new state, its rate, its error, and a squared size for any error that the estimate cannot see."""
     # Imported here, so that a run whose kernels are all cached does not wait for diffrax.
     import diffrax
 
@@ -157,13 +159,24 @@ def _step(
     if method.solver is not None:
         unit = jax.tree.map(lambda x: jnp.broadcast_to(_AUXILIARY * lanes.tolerance, x.shape), at.x)
         x1, error = step_any(method.solver, local_rate, h, at.x, unit._replace(u=allowed), (at.t, lanes))
-        return x1, rate(at.t + h, x1, lanes), error
+        return x1, rate(at.t + h, x1, lanes), error, 0.0
+
+    def take(solver: Any) -> tuple[Motion, Motion, Motion]:
+        x1, error, _, k1, _ = solver.step(
+            diffrax.ODETerm(local_rate), 0.0, h, at.x, (at.t, lanes), at.k, False
+        )
+        return x1, k1, error
+
+    if not method.implicit:
+        return *take(LaneTsit5()), 0.0
+
+    unit = jnp.maximum(allowed / (lanes.tolerance * lanes.amplitude), NO_SPAN)
+    newborn = (at.size == 0) & (lanes.sign == 0)
+    jacobian = system.chart_jacobian(at.t, at.x.u, unit, lanes.sign, lanes.p)
+    # Without a finite Jacobian the iteration is a plain fixed-point one, which short steps can still do.
+    jacobian = stored(jnp.where(jnp.isfinite(jacobian), jacobian, 0))
 
     def resolvent(implicit_h: jax.Array) -> Callable[[Motion], Motion]:
-        unit = jnp.maximum(allowed / (lanes.tolerance * lanes.amplitude), 1e-200)
-        jacobian = system.chart_jacobian(at.t, at.x.u, unit, lanes.sign, lanes.p)
-        # Without a finite Jacobian the iteration is a plain fixed-point one, which short steps can still do.
-        jacobian = jnp.where(jnp.isfinite(jacobian), jacobian, 0)
         matrix = inverse(identity(system.size) - implicit_h * jacobian)
 
         def resolve(x: Motion) -> Motion:
@@ -174,9 +187,9 @@ def _step(
         return resolve
 
     def squared_size(change: Motion) -> jax.Array:
-        newborn = (at.size == 0) & (lanes.sign == 0)
         return _squared_size(change._replace(u=jnp.where(newborn, 0, change.u)), allowed, lanes, at.x)
 
-    solver = LaneKvaerno5(resolvent, squared_size) if method.implicit else LaneTsit5()
-    x1, error, _, k1, _ = solver.step(diffrax.ODETerm(local_rate), 0.0, h, at.x, (at.t, lanes), at.k, False)
-    return x1, k1, error
+    # A long implicit step damps a mode that in truth grows, and no error estimate sees it while it is small.
+    real, imag, error = spectrum(matrix=jnp.where(newborn[:, None] | newborn, 0, jacobian))
+    growing = largest(jnp.where(real > 10 * error, jnp.abs(real) + jnp.abs(imag), 0))
+    return *take(LaneKvaerno5(resolvent, squared_size)), (h * growing / 2) ** 10

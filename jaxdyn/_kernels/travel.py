@@ -15,6 +15,7 @@ TAIL = 8
 
 class Leg(NamedTuple):
     t: Any
+    duration: Any
     u: Any
     h: Any
     size: Any
@@ -52,15 +53,20 @@ def travel(
 
     lanes = Lanes(**fixed)
 
-    def stretch(before: _Progress, limit: jax.Array) -> tuple[_Progress, tuple[jax.Array, jax.Array]]:
-        fresh = before._replace(low=before.at.x.u, high=before.at.x.u)
+    def stretch(so_far: _Progress, limit: jax.Array) -> tuple[_Progress, tuple[jax.Array, jax.Array]]:
+        fresh = so_far._replace(low=so_far.at.x.u, high=so_far.at.x.u)
         after = _march(system, method, rate, lanes, fresh, limit, until)
         return after, (after.low, after.high)
 
-    first = _Progress(start(rate, lanes, t, Motion(u), h, size), 0 * t, u, u)
+    # Where the time itself does not matter, a leg counts from zero, so that a late one still has a duration.
+    before = 0 * t if system.equations.forced or system.equations.switches else t
+    first = _Progress(start(rate, lanes, t - before, Motion(u), h, size), 0 * t, u, u)
     end, (lows, highs) = lax.scan(stretch, first, jnp.stack([steps - TAIL, steps]))
     low, high = jnp.minimum(*lows), jnp.maximum(*highs)
-    return Leg(end.at.t, end.at.x.u, end.at.h, end.at.size, end.steps, low, high, end.low, end.high)
+    at = end.at
+    return Leg(
+        before + at.t, at.t - (t - before), at.x.u, at.h, at.size, end.steps, low, high, end.low, end.high
+    )
 
 
 class Survey(NamedTuple):

@@ -13,13 +13,8 @@ from .sheet import HEAD_ROWS, Row, Sheet, find_header, sheet_from, tidied
 
 def read_workbook(data: bytes, source: str, names: Sequence[str]) -> Sheet:
     """The one sheet whose header names states or parameters."""
-    try:
-        import openpyxl
-    except ImportError as error:
-        raise JaxdynError(
-            f"Reading {source} needs openpyxl. Install the extra jaxdyn[xlsx] or `pip install openpyxl`, or "
-            "save the sheet as CSV."
-        ) from error
+    import openpyxl  # here, so that other kinds of table do not wait for it
+
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
             values, formulas = (
