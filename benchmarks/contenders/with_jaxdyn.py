@@ -9,13 +9,17 @@ import jax.numpy as jnp
 import jaxdyn
 
 
-def prepare(workload, cores):
+def model_of(workload):
     first, second = workload.axes
 
     def field(t, y, p):
         return jnp.stack(workload.field(y, p[first], p[second]))
 
-    model = jaxdyn.Model(field, workload.states, dict.fromkeys(workload.axes, 1.0), nonnegative=True)
+    return jaxdyn.Model(field, workload.states, dict.fromkeys(workload.axes, 1.0), nonnegative=True)
+
+
+def prepare(workload, cores):
+    model, (first, second) = model_of(workload), workload.axes
     scratch, runs = tempfile.TemporaryDirectory(), itertools.count()
 
     def run(rows, columns):

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from .._kernels.linalg import total
 from .._kernels.system import LOG_SMALLEST, NO_SPAN
 from .._kernels.travel import Leg, Survey, survey
 from .._outcomes import Outcome
@@ -20,7 +21,7 @@ _TORUS_AGREEMENT = 3e-5
 
 
 def can_wander(case: Case, points: Trajectories) -> np.ndarray:
-    """A flow in the plane cannot (Poincaré-Bendixson); a torus of two angles, or of one and the forcing, can."""
+    """A flow in the plane cannot (Poincaré-Bendixson); one of two angles, or an angle and forcing, can."""
     present, forced = ~points.absent(), points.forcing_period > 0
     return (present.sum(axis=0) + forced >= 3) | ((present & case.system.angle).sum(axis=0) + forced >= 2)
 
@@ -43,7 +44,7 @@ class _Tally:
 
 
 def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stretch:
-    """Travels one leg with a tangent, and notes the outcome that the point would have if it does not close."""
+    """Travels one leg with a tangent, and notes the point's outcome in case it does not close."""
     system, index = case.system, points.index
     old_low, old_high = case.note("last box", 2, system.size)[:, :, index]
     extent, magnitude, amplitude = ranges(case, points, old_low, old_high)
@@ -76,7 +77,7 @@ def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stret
 
     times = np.diff([points.t, *(b.t for b in blocks)], axis=0)
     growths = [b.growth for b in blocks]
-    growth, earlier = sum(growths), tally.last_growth
+    growth, earlier = total(np.array(growths)), tally.last_growth
     carried = alike & (tally.time > 0)
     tally = _Tally(
         growth=carried * tally.growth + growth,
@@ -194,7 +195,7 @@ def _averages_agree(
     ignored: np.ndarray,
 ) -> np.ndarray:
     """Whether each coordinate's windowed mean and spread repeat those of the last leg, as on a torus."""
-    weight, first, second = sum(b.moments for b in blocks)
+    weight, first, second = sum((b.moments for b in blocks[1:]), blocks[0].moments)
     unit = np.where(case.system.angle, 1.0, span)
     mean = first / weight
     averages = np.stack([centre + unit * mean, unit * np.sqrt(np.maximum(second / weight - mean**2, 0))])

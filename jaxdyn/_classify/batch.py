@@ -15,7 +15,7 @@ from .settings import Settings
 Result = TypeVar("Result")
 
 
-def pick(array: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+def pick(array: np.ndarray, chosen: Any) -> np.ndarray:
     """The points that a mask or a list of positions chooses."""
     return array.compress(chosen, axis=-1) if chosen.dtype == bool else array.take(chosen, axis=-1)
 
@@ -146,7 +146,7 @@ class Case:
         return type(plain)(*(pick(np.concatenate(pair, -1), back) for pair in zip(plain, hard, strict=True)))
 
     def jacobian(self, u: np.ndarray, p: np.ndarray, t: Any = 0, span: Any = 1, sign: Any = 0) -> np.ndarray:
-        """By default the field's own Jacobian; given a sign and a span, that in the integrated coordinates."""
+        """The field's own Jacobian or, given a sign and a span, that in the integrated coordinates."""
         zero = np.zeros(u.shape)
         point = {"t": t + zero[0], "u": u, "span": span + zero, "sign": sign + zero, "p": p}
         return self.run(chart_jacobian, self.system, lanes=32, **point).matrix

@@ -87,7 +87,7 @@ def judge_at_rest(case: Case, points: Trajectories, y: np.ndarray) -> None:
     p = case.params(points.index)
     values = lapack_eigenvalues(_jacobian(case, y, p, np.abs(y)))
     exponent = values.real.max(axis=0)
-    outcome = _outcome(exponent, _zero_band(case, y, 0 * y, p, exponent))
+    outcome = _outcome(exponent, _zero_band(case, y, 0 * y, p, exponent[None]))
     _record(case, points, np.isfinite(exponent), outcome, y, exponent)
     case.no_attractor(points[~np.isfinite(exponent)], Outcome.UNDECIDED, Reason.SINGULAR_EQUILIBRIUM)
 
@@ -127,7 +127,7 @@ def _examine(case: Case, points: Stretch, root: Root, drawn_in: bool) -> Finding
     band = np.zeros_like(lead)
     if small.any():
         band[small] = _zero_band(
-            case, *(pick(a, small) for a in (root.y, root.slack, p, exponent)), absent[:, small], lead[small]
+            case, *(pick(a, small) for a in (root.y, root.slack, p, np.stack([exponent, lead])))
         )
     stable, neutral = lead < -band, np.abs(lead) <= band
     still = on_face.real >= -np.maximum(band, 1e-9 * pace)
@@ -180,16 +180,10 @@ def _jacobian(case: Case, y: np.ndarray, p: np.ndarray, peak: np.ndarray) -> np.
 
 
 def _zero_band(
-    case: Case,
-    y: np.ndarray,
-    slack: np.ndarray,
-    p: np.ndarray,
-    exponent: np.ndarray,
-    absent: np.ndarray | None = None,
-    lead: np.ndarray | None = None,
+    case: Case, y: np.ndarray, slack: np.ndarray, p: np.ndarray, exponents: np.ndarray
 ) -> np.ndarray:
-    """How far the leading eigenvalue moves under changes that rounding and Newton's last step leave open."""
-    band = np.zeros_like(exponent)
+    """How far these real parts move under changes that rounding and Newton's last step leave open."""
+    band = np.zeros(y.shape[1])
     random = np.random.default_rng(0)
     for _ in range(3):
         shake_y, shake_p, shake_matrix = (
@@ -200,14 +194,12 @@ def _zero_band(
             1 + _NEUTRAL * shake_matrix
         )
         values = lapack_eigenvalues(matrix).real
-        band = np.fmax(band, np.abs(values.max(axis=0) - exponent))
-        if lead is not None and absent is not None and absent.any():
-            band = np.fmax(band, np.abs(values - lead).min(axis=0))
+        band = np.fmax(band, np.abs(values[:, None] - exponents).min(axis=0).max(axis=0))
     return band
 
 
 def _closing_in(case: Case, points: Stretch, root: Root, p: np.ndarray) -> np.ndarray:
-    """At a neutral root: on a line of them the point is all but there; at a multiple one, on its attracting side."""
+    """Whether the point has all but reached a line of roots, or is on a multiple root's attracting side."""
     arrived = (root.distance <= 1e-5) & ~root.crept
     creeping = root.crept & (root.distance <= 1e-2)
     if creeping.any():

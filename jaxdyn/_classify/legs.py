@@ -68,8 +68,9 @@ def notice_forcing(case: Case, points: Trajectories, y: np.ndarray) -> None:
         raise JaxdynError(f"forcing_period is {found.period[wrong][0]} at some points; it must be positive.")
     if not found.periodic.all():
         raise JaxdynError(
-            f"The field does not repeat after its forcing_period of {found.period[~found.periodic][0]:g}. Declare "
-            "the true period; if it depends on a parameter, give a function such as lambda p: 2 * np.pi / p['omega']."
+            f"The field does not repeat after its forcing_period of {found.period[~found.periodic][0]:g}. "
+            "Declare the true period; if it depends on a parameter, give a function such as "
+            "lambda p: 2 * np.pi / p['omega']."
         )
     period = points.forcing_period.copy()
     period[unforced] = np.where(found.felt, found.period, 0)

@@ -30,7 +30,7 @@ class ReturnMap:
     matrix: np.ndarray  # the map's derivative, among the states that are not zero
     noise: np.ndarray  # of the residual
     resolution: np.ndarray  # how near 1 a multiplier can be and still be told from it
-    # Logarithms of the largest multiplier's modulus: of all, without the absent states, without any zero state.
+    # ln of the largest multiplier's modulus: of all, without the absent states, and without any zero state.
     growth: np.ndarray
     growth_present: np.ndarray
     growth_moving: np.ndarray

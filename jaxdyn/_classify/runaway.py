@@ -1,5 +1,7 @@
 """Trajectories that have no attractor to find: they diverge, break down, or circle ever nearer to saddles."""
 
+from typing import Any
+
 import numpy as np
 
 from .._kernels.system import rates
@@ -91,7 +93,7 @@ def _field(case: Case, points: Trajectories, y: np.ndarray) -> np.ndarray:
 
 
 def _pushed_below_zero(case: Case, points: Stretch, y: np.ndarray, spent: np.ndarray) -> np.ndarray:
-    gone = case.system.population & ~case.system.keeps_zero & (spent | (y == 0))
+    gone: Any = case.system.population & ~case.system.keeps_zero & (spent | (y == 0))
     pushed = gone.any(axis=0)
     if pushed.any():
         some, gone, y = points[pushed], pick(gone, pushed), pick(y, pushed)
@@ -129,7 +131,7 @@ def _keeps_growing(case: Case, points: Stretch, age: int) -> np.ndarray:
     peak = np.abs(system.state(points.peak, points.sign))
     streak = np.where((peak > 1.08 * last) & ~system.angle, streak + 1, 0)
     case.note("growth", 2, system.size)[:, :, points.index] = peak, streak
-    growing = (streak >= 7).any(axis=0) & (age >= 30_000)
+    growing = (streak.max(axis=0) >= 7) & (age >= 30_000)
     if growing.any():
         pace = (points.duration / points.length)[growing]
         growing[growing] = _nothing_turns_it_back(

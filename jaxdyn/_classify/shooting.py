@@ -57,7 +57,7 @@ def shoot(case: Case, shots: Shots) -> Round:
     collapsed = sound & _collapsing(shots, now, extent)
     closed &= sound & ~collapsed & (shots.tolerance <= 2 * wanted) & ~shots.drifting.any(axis=0)
 
-    # An orbit that errors have closed, such as one along a saddle loop, has a period that follows the tolerance.
+    # An orbit that errors have closed, as along a saddle loop, has a period that follows the tolerance.
     multiple = shots.rough_period / done.t
     shaky = closed & (np.abs(multiple - np.maximum(np.round(multiple), 1)) > shots.rough_slack * multiple)
     hopeless = shaky & (shots.tolerance < TIGHTEST / 3)
@@ -128,7 +128,7 @@ def _lap(case: Case, shots: Shots) -> Lap:
 
 
 def _collapsing(shots: Shots, now: ReturnMap, extent: np.ndarray) -> np.ndarray:
-    """Whether the laps are shrinking to a point: at a steady rate, or by a pull too weak to measure further."""
+    """Whether the laps shrink to a point: at a steady rate, or by a pull too weak to measure further."""
     steady = (extent < 0.55 * shots.extent) & (np.abs(now.gap - shots.gap) < 0.25 * now.gap) & (extent < 0.1)
     faint = (extent < 0.25) & (extent < 0.9 * shots.extent) & (now.gap < 1e-6) & (shots.leap > 0)
     return (shots.forcing_period == 0) & (now.escape < now.resolution) & (steady | faint)
@@ -154,7 +154,7 @@ def _prepare(
     retreat: np.ndarray,
     wander: np.ndarray,
 ) -> None:
-    """Sets up the next lap: from a leap's landing, from before a failed leap, or in search of a closer return."""
+    """Sets up the next lap: from a leap's landing, from before a failed one, or to a closer return."""
     leap = np.where(wander, 0, plan.leap)
     end = shots.u + now.residual * now.span
     target = end + leap * now.span

@@ -27,9 +27,9 @@ def load(key: str, device: Any) -> tuple[Any, Any] | None:
     if path is None:
         return None
     try:
-        serialized, note = pickle.loads(path.read_bytes())
+        (code, inputs, outputs), note = pickle.loads(path.read_bytes())
         executable = serialize_executable.deserialize_and_load(
-            *serialized, backend=device.client, execution_devices=[device]
+            code, inputs, outputs, backend=device.client, execution_devices=[device]
         )
         path.touch()
     except Exception:  # Whatever is wrong with an entry, compiling again mends it.

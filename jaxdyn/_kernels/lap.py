@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .linalg import identity, largest, stored, total
+from .linalg import apply, identity, largest, stored, total
 from .stepping import Cursor, Lanes, Method, Motion, attempt, choose, renormalised, start
 from .system import System
 
@@ -104,11 +104,11 @@ def lap(
         h = stored(h)
         ahead, accepted = attempt(system, method, rate, lanes, at, h)
         before, after = stored((offset(at.x.u), offset(ahead.x.u)))
-        slopes = stored((h * at.k.u * per_span, h * ahead.k.u * per_span))
-        side = stored([total(heading * v) for v in (before, after, *slopes)])
+        leaving, arriving = stored((h * at.k.u * per_span, h * ahead.k.u * per_span))
+        side = stored([total(heading * v) for v in (before, after, leaving, arriving)])
         fraction = stored(_crossing(*side))
         distance = largest(
-            jnp.abs(_hermite(before, before + (ahead.x.u - at.x.u) * per_span, *slopes, fraction))
+            jnp.abs(_hermite(before, before + (ahead.x.u - at.x.u) * per_span, leaving, arriving, fraction))
         )
         distance = stored(distance)
         crossed = active & accepted & ~landing & (side[0] < 0) & (side[1] >= 0) & (distance < LOOP_RADIUS)
@@ -155,10 +155,10 @@ def lap(
         matrix = identity(2) - heading[:, None] * heading
         growth = x.integrals[2] + jnp.log(total(heading * first.k.u / span) / speed)
     else:
-        along = sum(heading[i] * x.tangents[:, i] for i in range(count)) / speed
+        along = apply(x.tangents, heading) / speed
         matrix = jnp.swapaxes(x.tangents - along[:, None] * flow, 0, 1)
         # The section's own directions only: nothing comes of a start moved along the flow.
-        matrix -= sum(matrix[:, i] * heading[i] for i in range(count))[:, None] * heading
+        matrix -= apply(matrix, heading)[:, None] * heading
         growth = end.growth
     mean = x.integrals[:count] / (per_lap * period)
     return Lap(
@@ -175,7 +175,7 @@ def _direction(vector: jax.Array) -> jax.Array:
 def _across_flow(at: Cursor, span: jax.Array, forced: jax.Array) -> Cursor:
     """Takes the flow's own direction out of the tangents, where it would bury a small multiplier."""
     flow = jnp.where(forced, 0, _direction(at.k.u / span))
-    along = sum(flow[i] * at.x.tangents[:, i] for i in range(len(flow)))
+    along = apply(at.x.tangents, flow)
     return at._replace(x=at.x._replace(tangents=at.x.tangents - along[:, None] * flow))
 
 

@@ -45,7 +45,7 @@ class Root(NamedTuple):
 
 
 def damping(real: Any, imag: Any, slow: Any, xp: Any) -> tuple[Any, Any]:
-    """The shift that sets the `slow` eigenvalues aside, and each one's ringing: its modulus over its damping."""
+    """The shift that sets the `slow` eigenvalues aside, and each one's ringing: modulus over damping."""
     shift = xp.where(fold(xp.logical_or, slow), -fold(xp.maximum, xp.where(slow, -xp.inf, real)) / _GAP, 0)
     return shift, xp.where(slow, 1, xp.sqrt((real - shift) ** 2 + imag**2) / xp.abs(real))
 
@@ -189,7 +189,7 @@ def _newton(
 
     z = jnp.where(one_signed & (jnp.abs(y) <= 1e10 * SMALLEST), 0, y)
     never = iterations < 0
-    # On a line of equilibria the shift makes the step follow the flow, to the point that the flow would reach.
+    # On a line of equilibria the shift makes the step end where the flow would.
     first = _Iterate(
         z, 0 * y, iterations > 0, never, never, never, 0 * h, 1e-8 / h, jnp.full_like(h, jnp.inf), 0
     )

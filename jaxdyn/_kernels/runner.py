@@ -27,6 +27,8 @@ Layout = tuple[tuple[str, tuple[int, ...], str], ...]  # each array's name, shap
 # Steps, over all lanes, that one call may take: about half a second, so that a sweep can be stopped.
 _STEPS_IN_A_CALL = 4_000_000
 _KEPT_IN_MEMORY = 256
+# The points that a pool takes in at a time, and how many times wider a GPU's blocks are than a CPU's.
+CPU_POOL, GPU_POOL, GPU_WIDENING = 16_384, 262_144, 256
 # Kernels that most points pass through have at least this many lanes.
 _HOT_LANES = 256
 
@@ -59,7 +61,7 @@ class Runner:
     def __init__(self, device: Any = None, stop: threading.Event | None = None) -> None:
         self.device = device or jax.local_devices()[0]
         self.on_cpu = self.device.platform == "cpu"
-        self.pool = 16_384 if self.on_cpu else 262_144
+        self.pool = CPU_POOL if self.on_cpu else GPU_POOL
         self._stop = stop
         self._buffers: dict[tuple[int, int], np.ndarray] = {}
 
@@ -99,7 +101,7 @@ class Runner:
         if self.on_cpu:
             return Signature(kernel, statics, inputs, lanes, 32 * lanes)
         # A GPU wants one wide block for each call.
-        return Signature(kernel, statics, inputs, 256 * lanes, 256 * lanes)
+        return Signature(kernel, statics, inputs, GPU_WIDENING * lanes, GPU_WIDENING * lanes)
 
     def _launch(self, executable: Any, buffer: np.ndarray) -> np.ndarray:
         """One transfer to the device, one launch, and one transfer back."""
@@ -186,7 +188,7 @@ def _compile(lowered: Any, signature: Signature) -> Any:
     return lowered.compile(compiler_options=_CPU_OPTIONS)
 
 
-# The first pass left out removes optimisation barriers just before fusion, which is where `stored` needs them.
+# The first pass left out removes optimisation barriers just before fusion, where `stored` needs them.
 # The second hands microsecond loops to other threads, though every core already has a pool of its own.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,

@@ -68,8 +68,8 @@ class LaneKvaerno5(_LaneSolver):
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
     ) -> Any:
-        tableau, h = diffrax.Kvaerno5.tableau, t1 - t0
-        count = tableau.num_stages
+        tableau: Any = diffrax.Kvaerno5.tableau
+        count, h = tableau.num_stages, t1 - t0
         implicit_h = float(tableau.a_diagonal[-1]) * h
         resolve = self.resolvent(implicit_h)
         lower, predictor = (
@@ -117,7 +117,7 @@ def step_any(
     solver = _with_root_tolerances(solver)
 
     def one_lane(h: jax.Array, y0: Any, unit: Any, args: Any) -> tuple[Any, Any]:
-        def scaled_rate(time: jax.Array, change: Any, _: None) -> Any:
+        def scaled_rate(time: Any, change: Any, _: None) -> Any:
             y = _map(lambda y, change, unit: y + unit * change, y0, change, unit)
             k = rate(*_map(lambda array: jnp.asarray(array)[..., None], (time, y, args)))
             return _map(lambda k, unit: k[..., 0] / unit, k, unit)

@@ -152,7 +152,7 @@ def _step(
     from .solvers import LaneKvaerno5, LaneTsit5, step_any
 
     # Each step counts time from its own start, so that a short step survives being added to a late time.
-    def local_rate(elapsed: jax.Array, x: Motion, args: tuple[jax.Array, Lanes]) -> Motion:
+    def local_rate(elapsed: Any, x: Motion, args: tuple[jax.Array, Lanes]) -> Motion:
         return rate(args[0] + elapsed, x, args[1])
 
     allowed = _allowed(system, lanes, at, at.x.u + h * at.k.u * (at.size == 0))

@@ -94,7 +94,7 @@ class System:
 
     def rate_and_divergence(
         self, t: jax.Array, u: jax.Array, sign: jax.Array, p: jax.Array
-    ) -> tuple[jax.Array, jax.Array]:
+    ) -> tuple[jax.Array, Any]:
         y = stored(self.state(u, sign, jnp))
         f, push = jax.linearize(lambda y: field(self.equations, t, y, p), y)
         rate = self._per_unit(f, y, sign)
@@ -189,7 +189,7 @@ def forcing(equations: Equations, *, y: jax.Array, p: jax.Array) -> Forcing:
     period = jax.vmap(lambda _, p: equations.period(p), in_axes=(1, 1))(y, p)
     first = field(equations, 0 * period, y, p)
 
-    def compare(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def compare(carry: Any) -> Any:
         index, swing, mismatch = carry
         # Phases by the golden ratio spread evenly, and miss the instants at which a square wave jumps.
         t = period * (index * 0.6180339887498949 % 1)

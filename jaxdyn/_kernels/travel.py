@@ -53,7 +53,7 @@ def travel(
 
     lanes = Lanes(**fixed)
 
-    def stretch(so_far: _Progress, limit: jax.Array) -> tuple[_Progress, tuple[jax.Array, jax.Array]]:
+    def stretch(so_far: _Progress, limit: jax.Array) -> tuple[_Progress, Any]:
         fresh = so_far._replace(low=so_far.at.x.u, high=so_far.at.x.u)
         after = _march(system, method, rate, lanes, fresh, limit, until)
         return after, (after.low, after.high)
@@ -61,8 +61,8 @@ def travel(
     # Where the time itself does not matter, a leg counts from zero, so that a late one still has a duration.
     before = 0 * t if system.equations.forced or system.equations.switches else t
     first = _Progress(start(rate, lanes, t - before, Motion(u), h, size), 0 * t, u, u)
-    end, (lows, highs) = lax.scan(stretch, first, jnp.stack([steps - TAIL, steps]))
-    low, high = jnp.minimum(*lows), jnp.maximum(*highs)
+    end, boxes = lax.scan(stretch, first, jnp.stack([steps - TAIL, steps]))
+    low, high = jnp.minimum(*boxes[0]), jnp.maximum(*boxes[1])
     at = end.at
     return Leg(
         before + at.t, at.t - (t - before), at.x.u, at.h, at.size, end.steps, low, high, end.low, end.high

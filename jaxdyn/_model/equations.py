@@ -109,11 +109,19 @@ class _Parameters(dict[str, jax.Array]):
         )
 
 
+def _flatten(p: Any) -> tuple[Any, Any]:
+    return tuple(p.values()), tuple(p)
+
+
+def _unflatten(names: Any, values: Any) -> Any:
+    return dict(zip(names, values, strict=True))
+
+
 # A field may hand `p` on to a jitted helper.
 jax.tree_util.register_pytree_node(
     _Parameters,
-    lambda p: (tuple(p.values()), tuple(p)),
-    lambda names, values: dict(zip(names, values, strict=True)),  # type: ignore[arg-type, return-value]
+    _flatten,
+    _unflatten,
 )
 
 
@@ -160,7 +168,7 @@ def _jaxpr(function: Callable[..., jax.Array], inputs: list[Any], subject: str) 
     return jaxpr
 
 
-def _nested(value: Any) -> Iterator[core.Jaxpr]:
+def _nested(value: Any) -> Iterator[Any]:
     """Every jaxpr in `value`, the outer ones first."""
     if isinstance(value, tuple | list):
         for item in value:
@@ -173,7 +181,8 @@ def _nested(value: Any) -> Iterator[core.Jaxpr]:
 
 def _operations_on_motion(jaxpr: core.Jaxpr) -> set[str]:
     """The names of the operations that the time or the state goes through."""
-    moving, names = set(jaxpr.invars[:2]), set()
+    moving = set(jaxpr.invars[:2])
+    names: set[str] = set()
     for eqn in jaxpr.eqns:
         if any(isinstance(atom, core.Var) and atom in moving for atom in eqn.invars):
             moving.update(eqn.outvars)

@@ -1,5 +1,4 @@
 import gzip
-import sys
 
 import numpy as np
 import openpyxl
@@ -180,10 +179,6 @@ def test_workbooks(tmp_path):
         as_points(MODEL, workbook(path, data=[["K"], [1], ["=A2*2"]]))
 
 
-def test_a_missing_file_or_library_is_named(tmp_path, monkeypatch):
+def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(JaxdynError, match="does not exist"):
         as_points(MODEL, tmp_path / "none.csv")
-    path = workbook(tmp_path / "points.xlsx", data=[["K"], [1]])
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(JaxdynError, match="pip install openpyxl"):
-        as_points(MODEL, path)

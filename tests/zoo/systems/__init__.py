@@ -1,6 +1,28 @@
 """Every system of the zoo, by name."""
 
-from . import chemistry, ecology, epidemiology, forced, kinks, mechanics, neuroscience, normal_forms, strange
+from . import (
+    chemistry,
+    ecology,
+    epidemiology,
+    forced,
+    kinks,
+    mechanics,
+    neuroscience,
+    normal_forms,
+    strange,
+    traps,
+)
 
-_MODULES = (normal_forms, ecology, epidemiology, chemistry, neuroscience, mechanics, strange, forced, kinks)
+_MODULES = (
+    normal_forms,
+    ecology,
+    epidemiology,
+    chemistry,
+    neuroscience,
+    mechanics,
+    strange,
+    forced,
+    kinks,
+    traps,
+)
 SYSTEMS = {system.model.name: system for module in _MODULES for system in module.SYSTEMS}

@@ -1,0 +1,117 @@
+"""What is compiled, when, and where it is kept."""
+
+import os
+import stat
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+from zoo.systems import SYSTEMS
+
+import jaxdyn
+from jaxdyn._classify import aperiodic, engine
+from jaxdyn._classify.settings import Settings
+from jaxdyn._kernels import linalg, runner
+from jaxdyn._model.equations import trace
+
+ENRICHMENT = jaxdyn.models.rosenzweig_macarthur
+
+
+@pytest.fixture
+def compilations(monkeypatch):
+    names, compile_ = [], runner._compile
+
+    def counted(lowered, signature):
+        names.append(signature.kernel.__name__)
+        return compile_(lowered, signature)
+
+    monkeypatch.setattr(runner, "_compile", counted)
+    return names
+
+
+@pytest.fixture
+def fresh_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXDYN_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(runner, "_compiled", type(runner._compiled)())
+    return tmp_path / "kernels"
+
+
+def halve_as_a_new_process_would():
+    runner._compiled.clear()
+    with jax.enable_x64(True):
+        assert runner.Runner()(linalg.invert, lanes=8, matrix=np.full((1, 1, 1), 2.0)).matrix.item() == 0.5
+
+
+def test_other_values_and_another_grid_compile_nothing(compilations):
+    jaxdyn.sweep(ENRICHMENT, jaxdyn.grid(K=[2.0, 4.0]), progress=False)
+    compilations.clear()
+    points = jaxdyn.grid(K=np.linspace(0.5, 8, 37), x=np.linspace(0.5, 2, 5))
+    atlas = jaxdyn.sweep(ENRICHMENT.with_values(d=0.3, r=1.1), points, progress=False)
+    assert set(atlas.to_pandas()["outcome"]) == {"stable_equilibrium", "limit_cycle"}
+    assert compilations == []
+
+
+def test_a_changed_constant_is_not_served_an_old_kernel():
+    level = np.array([2.0])
+    model = jaxdyn.Model(lambda t, y, p: level - y, {"x": 0.0})
+    for value in (2.0, 3.0):
+        level = np.array([value])
+        row = jaxdyn.sweep(model, jaxdyn.grid(x=[1.0]), progress=False).to_pandas().iloc[0]
+        assert row["final_x"] == pytest.approx(value)
+
+
+def test_the_cache_is_private_is_used_and_mends_itself(fresh_cache, compilations):
+    halve_as_a_new_process_would()
+    halve_as_a_new_process_would()
+    assert compilations == ["invert"]
+    (entry,) = fresh_cache.iterdir()
+    assert stat.S_IMODE(fresh_cache.stat().st_mode) == 0o700
+    entry.write_bytes(entry.read_bytes()[:100])
+    halve_as_a_new_process_would()
+    halve_as_a_new_process_would()
+    assert compilations == ["invert"] * 2
+
+
+def test_a_cache_that_others_can_write_is_not_read(fresh_cache, compilations):
+    halve_as_a_new_process_would()
+    fresh_cache.chmod(0o777)
+    halve_as_a_new_process_would()
+    assert compilations == ["invert"] * 2
+
+
+def test_a_sweep_leaves_the_configuration_of_jax_alone():
+    script = """
+import jax
+before = dict(jax.config.values)
+import jaxdyn
+jaxdyn.sweep(jaxdyn.models.rosenzweig_macarthur, jaxdyn.grid(K=[2.0]), progress=False)
+assert {name: jax.config.values[name] for name in before} == before
+assert jax.numpy.zeros(1).dtype == "float32"
+"""
+    environment = {name: value for name, value in os.environ.items() if name != "JAX_ENABLE_X64"}
+    subprocess.run([sys.executable, "-c", script], check=True, env=environment)
+
+
+def test_every_kernel_lowers_for_cuda_with_no_callback(monkeypatch):
+    signatures, compile_once = set(), runner._compile_once
+    monkeypatch.setattr(runner, "_compile_once", lambda s, d: signatures.add(s) or compile_once(s, d))
+    monkeypatch.setattr(aperiodic, "SURVEY_AGE", 500)
+    for name, values in (("rossler", {}), ("van_der_pol", {"mu": 1000}), ("seasonal_logistic", {})):
+        model = SYSTEMS[name].model.with_values(**values, **({"c": 5.7} if name == "rossler" else {}))
+        starts, params = (np.array(list(part.values()))[:, None] for part in (model.states, model.params))
+        engine.classify(trace(model), starts, params, Settings(max_steps=8000))
+    kinds = {(s.kernel.__name__, any(getattr(x, "implicit", 0) for x in s.statics)): s for s in signatures}
+    assert {name for name, _ in kinds} >= {"travel", "settle", "lap", "survey", "spectrum", "forcing"}
+    assert ("lap", True) in kinds
+
+    on_gpu = runner.Runner()
+    on_gpu.on_cpu = False
+    for s in kinds.values():
+        wide = on_gpu.signature(s.kernel, s.statics, s.inputs, s.lanes)
+        with jax.enable_x64(True):
+            argument = jax.ShapeDtypeStruct(runner.buffer_shape(wide), np.float64)
+            module = jax.export.export(jax.jit(runner.program(wide)[0]), platforms=["cuda"])(argument)
+        # A custom call would be a host callback, or a library routine that takes a matrix at a time.
+        assert "custom_call" not in module.mlir_module()
