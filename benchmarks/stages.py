@@ -19,19 +19,18 @@ from jaxdyn._classify.settings import Settings
 from jaxdyn._kernels import runner
 from jaxdyn._model.equations import trace
 
+SECONDS, TRAFFIC = collections.Counter(), collections.Counter()
+
 
 class Meter(runner.Runner):
-    seconds = collections.Counter()
-    traffic = collections.Counter()
-
     def __call__(self, kernel, *statics, lanes=128, longest=1, **inputs):
         began = time.perf_counter()
         result = super().__call__(kernel, *statics, lanes=lanes, longest=longest, **inputs)
-        self.seconds[kernel.__name__] += time.perf_counter() - began
+        SECONDS[kernel.__name__] += time.perf_counter() - began
         width = runner.GPU_WIDENING * lanes
         launches = math.ceil(result[0].shape[-1] / width)
         rows = sum(math.prod(array.shape[:-1]) for array in [*inputs.values(), *result])
-        self.traffic.update(launches=launches, bytes=8 * rows * width * launches)
+        TRAFFIC.update(launches=launches, bytes=8 * rows * width * launches)
         return result
 
 
@@ -39,8 +38,8 @@ def classify(workload, row_stride, pool):
     model, (rows, columns) = model_of(workload), workload.axes.values()
     params = np.array(product(rows[::row_stride], columns))
     starts = np.repeat(workload.start[:, None], params.shape[1], axis=1)
-    Meter.seconds.clear()
-    Meter.traffic.clear()
+    SECONDS.clear()
+    TRAFFIC.clear()
     runner.CPU_POOL = pool
     began = time.perf_counter()
     verdicts = engine.classify(trace(model), starts, params, Settings())
@@ -52,11 +51,11 @@ def main():
     for name, workload in WORKLOADS.items():
         classify(workload, 16, cpu_pool)  # compiles
         steps, seconds = classify(workload, 16, cpu_pool)
-        shares = {**Meter.seconds, "host": seconds - sum(Meter.seconds.values())}
+        shares = {**SECONDS, "host": seconds - sum(SECONDS.values())}
         print(f"{name}: {seconds / len(steps) * 1e6:.1f} µs and {steps.mean():.0f} steps a point")
         print("  " + ", ".join(f"{stage} {spent / seconds:.0%}" for stage, spent in shares.items()))
         steps, _ = classify(workload, 2, runner.GPU_POOL)
-        launches, moved = (Meter.traffic[key] * 1e6 / len(steps) for key in ("launches", "bytes"))
+        launches, moved = (TRAFFIC[key] * 1e6 / len(steps) for key in ("launches", "bytes"))
         print(
             f"  a million points: {launches:.0f} launches, {2 * launches:.0f} transfers, {moved / 1e9:.1f} GB"
         )

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from .._kernels.linalg import total
-from .._kernels.system import LOG_SMALLEST, NO_SPAN
+from .._kernels.system import LOG_SMALLEST, NO_SPAN, forcing
 from .._kernels.travel import Leg, Survey, survey
 from .._outcomes import Outcome
 from .batch import Case, Stretch, Trajectories
@@ -105,6 +105,11 @@ def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stret
     agree = _averages_agree(case, index, blocks, centre, span, ignored)
     # On a torus a tangent grows at most in proportion to the time.
     toroidal = (age >= _TORUS_AGE) & agree & carried & (np.abs(growth + earlier) < 10)
+    if system.equations.forced and toroidal.any():
+        # Forcing that has died with its species leaves a plain cycle, which the stroboscope cannot close.
+        y = np.where(fading, 0, system.state(stretch.u, stretch.sign))
+        felt = case.run(forcing, system.equations, y=y, p=case.params(index)).felt
+        toroidal &= felt | (points.forcing_period == 0)
     kinds = np.select([chaotic, toroidal], [Outcome.CHAOS, Outcome.QUASIPERIODIC], 0)
     case.note("candidate")[index] = kinds
     case.note("nearly closed")[index] = 0
