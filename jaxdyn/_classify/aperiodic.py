@@ -14,7 +14,7 @@ from .return_map import ranges
 
 SURVEY_AGE = 6000
 _BLOCKS = 8  # to a leg; the scatter between them gives the exponent's uncertainty
-# Chaos may be a transient, so it must last this long: and to the end where a stable equilibrium is in sight.
+# Chaos may be a transient, so it must last this long: and longer still where a stable equilibrium is in sight.
 _CHAOS_AGE = 100_000
 _TORUS_AGE = 25_000
 _TORUS_AGREEMENT = 3e-5
@@ -98,7 +98,7 @@ def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stret
 
     exponent = tally.growth / tally.time
     variance = (tally.squares / tally.time - exponent**2) / (_BLOCKS * tally.legs - 1)
-    patience = np.where(case.note("stable root")[index] > 0, 0.98, 0.2) * case.settings.max_steps
+    patience = np.where(case.note("stable root")[index] > 0, 0.6, 0.2) * case.settings.max_steps
     lasted = (stretch.steps >= np.maximum(_CHAOS_AGE, patience)) & (tally.legs >= 2)
     chaotic = lasted & (tally.growth > 40) & (variance < (0.12 * exponent) ** 2)
     chaotic &= sum(growths[_BLOCKS // 2 :]) > 0.3 * exponent * sum(times[_BLOCKS // 2 :])

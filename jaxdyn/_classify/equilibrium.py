@@ -208,7 +208,14 @@ def _closing_in(case: Case, points: Stretch, root: Root, p: np.ndarray) -> np.nd
             case, case.system.state(near.u, near.sign), pick(p, creeping), np.abs(pick(root.y, creeping))
         )
         values = lapack_eigenvalues(without(here, near.absent()))
-        arrived[creeping] = (values.real <= 0).all(axis=0) & (values.real.min(axis=0) < 0)
+        # A conserved quantity's eigenvalue is zero only to rounding, so the motion itself must agree.
+        attracting = (values.real <= 1e-13 * np.abs(values).max(axis=0)).all(axis=0)
+        now, before, peak = (case.system.state(u, near.sign) for u in (near.u, near.from_u, near.peak))
+        y = pick(root.y, creeping)
+        nearer = np.abs(now - y) <= np.abs(before - y) + np.where(y == 0, 0, 1e-4 * np.abs(peak))
+        arrived[creeping] = (
+            attracting & (values.real.min(axis=0) < 0) & (nearer | ((y == 0) & (near.sign == 0))).all(axis=0)
+        )
     return arrived
 
 

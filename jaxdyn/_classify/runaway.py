@@ -157,9 +157,14 @@ def _nothing_turns_it_back(
         far.steps, far.t = 0 * far.steps, 0 * far.t
         leg = travel_leg(case, travel_leg(case, far, 256, np.inf).onward(np.arange(len(far))), 256, np.inf)
         ends = [np.abs(system.state(u, leg.sign)) for u in (leg.low, leg.high)]
-        swinging = leg.high - leg.low > 0.1 * leg.magnitude(leg.low, leg.high, system)
-        kept = np.maximum(*ends) / placed
-        # A trial that hardly advanced in time has shown nothing, unless the state moved in it.
-        telling = swinging | (kept > 1.01) | (leg.duration > 1e-2 * mean_step * leg.length)
-        free &= (~growing | (telling & (kept >= np.where(swinging, 0.3, 1 - 1e-9)))).all(axis=0)
+        swing = (leg.high - leg.low) / leg.magnitude(leg.low, leg.high, system)
+        turned = leg.high - leg.low > 1.5 * np.abs(leg.u - leg.from_u)
+        kept = np.maximum(*ends) / placed >= np.where(swing > 0.1, 0.3, 1 - 1e-9 - turned * swing)
+        # A trial that hardly advanced in time has shown nothing, unless a state swung or is still going out.
+        y = system.state(leg.u, leg.sign)
+        outward = (np.sign(y) * _field(case, leg, y) > 0) & ~turned
+        telling = (growing & ((swing > 0.1) | outward)).any(axis=0) | (
+            leg.duration > 1e-2 * mean_step * leg.length
+        )
+        free &= (kept | ~growing).all(axis=0) & telling
     return free
