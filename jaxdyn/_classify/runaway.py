@@ -12,8 +12,8 @@ from .legs import travel_leg
 _HUGE = np.log(1e250)
 _LARGE = np.log(1e50)
 _END_OF_TIME = 1e250
-# A product of two populations this small underflows.
-_UNDERFLOWING = np.log(1e-145)
+# A product this small is about to underflow.
+_UNDERFLOWING = np.log(1e-290)
 # Troughs this many e-folds deep, and still deepening, belong to no cycle.
 _HETEROCLINIC_DEPTH = 2000.0
 
@@ -75,8 +75,12 @@ def lost_in_underflow(case: Case, points: Trajectories, low: np.ndarray, among: 
 
     Such a field has no Jacobian where both are zero, and underflow on the way there would invent a recovery.
     """
-    tiny = case.system.keeps_zero & (points.sign != 0) & (low < np.minimum(_UNDERFLOWING, points.peak - 50))
-    lost = among & (tiny.sum(axis=0) >= 2)
+    tiny = case.system.keeps_zero & (points.sign != 0) & (low < points.peak - 20)
+    lost = (
+        among
+        & (tiny.sum(axis=0) >= 2)
+        & (np.sort(np.where(tiny, low, 0), axis=0)[:2].sum(axis=0) < _UNDERFLOWING)
+    )
     if lost.any():
         some, tiny = points[lost], pick(tiny, lost)
         growth = []

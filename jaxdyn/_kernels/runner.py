@@ -181,19 +181,22 @@ def _load_or_compile(signature: Signature, device: Any) -> _Compiled:
 
 
 def _compile(lowered: Any, signature: Signature) -> Any:
-    # The older code generator takes half the time, for code that is a third slower. Not every JAX has it.
-    if signature.lanes < _HOT_LANES:
+    """Compiles with the most fitting options that this version of XLA takes."""
+    # The older code generator takes half the time, for code that is a third slower.
+    quick = [_CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False}] if signature.lanes < _HOT_LANES else []
+    for options in [*quick, _CPU_OPTIONS]:
         with contextlib.suppress(jax.errors.JaxRuntimeError):
-            return lowered.compile(compiler_options=_CPU_OPTIONS | {"xla_cpu_use_fusion_emitters": False})
-    return lowered.compile(compiler_options=_CPU_OPTIONS)
+            return lowered.compile(compiler_options=options)
+    return lowered.compile()
 
 
 # The first pass left out removes optimisation barriers just before fusion, where `stored` needs them.
-# The second hands microsecond loops to other threads, though every core already has a pool of its own.
+# The second cannot cope with them.
+# The third hands microsecond loops to other threads, though every core already has a pool of its own.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     "xla_backend_optimization_level": 1,
-    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+    "xla_disable_hlo_passes": "cse_barrier_expander,small-while-loop-hoisting,cpu-parallel-task-assigner",
 }
 
 

@@ -4,6 +4,7 @@ They take their tableaux from diffrax. Its own Runge-Kutta loop keeps the stages
 implicit ones a matrix at a time, which costs several times as much for small systems.
 """
 
+import typing
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -14,6 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 import optimistix
 from jax import lax
+
+from .._errors import JaxdynError
 
 _map = jax.tree.map
 
@@ -114,7 +117,7 @@ def step_any(
     The solver sees the change since `y0` in multiples of `unit`, the tolerance, so that its root finder
     needs no tuning.
     """
-    solver = _with_root_tolerances(solver)
+    name, solver = type(solver).__name__, _with_root_tolerances(solver)
 
     def one_lane(h: jax.Array, y0: Any, unit: Any, args: Any) -> tuple[Any, Any]:
         def scaled_rate(time: Any, change: Any, _: None) -> Any:
@@ -122,18 +125,26 @@ def step_any(
             k = rate(*_map(lambda array: jnp.asarray(array)[..., None], (time, y, args)))
             return _map(lambda k, unit: k[..., 0] / unit, k, unit)
 
-        term, zero = diffrax.ODETerm(scaled_rate), _map(jnp.zeros_like, y0)
+        zero = _map(jnp.zeros_like, y0)
+        term: Any = diffrax.ODETerm(scaled_rate)
+        if typing.get_origin(solver.term_structure) is diffrax.MultiTerm:
+            # An implicit-explicit solver takes the whole field implicitly.
+            term = diffrax.MultiTerm(diffrax.ODETerm(lambda *_: zero), term)
         state = solver.init(term, 0 * h, h, zero, None)
         change, error, _, _, result = solver.step(term, 0 * h, h, zero, None, state, False)
-        if error is None:
-            raise TypeError("the solver gives no error estimate")
         worked = result == diffrax.RESULTS.successful
         return (
             _map(lambda y, change, unit: y + unit * change, y0, change, unit),
             _map(lambda error, unit: jnp.where(worked, unit * error, jnp.inf), error, unit),
         )
 
-    return jax.vmap(one_lane, in_axes=-1, out_axes=-1)(h, y0, unit, args)
+    try:
+        return jax.vmap(one_lane, in_axes=-1, out_axes=-1)(h, y0, unit, args)
+    except (AttributeError, TypeError, ValueError) as error:
+        raise JaxdynError(
+            f"The solver {name} cannot step a plain ODE. Give one that takes a single ODETerm, such as "
+            "diffrax.Dopri8(), or leave the solver out."
+        ) from error
 
 
 def _with_root_tolerances(solver: Any) -> Any:

@@ -158,7 +158,8 @@ def _step(
     allowed = _allowed(system, lanes, at, at.x.u + h * at.k.u * (at.size == 0))
     if method.solver is not None:
         unit = jax.tree.map(lambda x: jnp.broadcast_to(_AUXILIARY * lanes.tolerance, x.shape), at.x)
-        x1, error = step_any(method.solver, local_rate, h, at.x, unit._replace(u=allowed), (at.t, lanes))
+        args = at.t, lanes._replace(amplitude=None)
+        x1, error = step_any(method.solver, local_rate, h, at.x, unit._replace(u=allowed), args)
         return x1, rate(at.t + h, x1, lanes), error, 0.0
 
     def take(solver: Any) -> tuple[Motion, Motion, Motion]:

@@ -1,5 +1,7 @@
 """A row depends on its own point alone, and a verdict not on how the model is written down."""
 
+import dataclasses
+
 import diffrax
 import jax.numpy as jnp
 import numpy as np
@@ -68,7 +70,7 @@ def test_permuting_and_rescaling_the_states_and_time_changes_no_verdict():
 
 @pytest.mark.parametrize(
     "solver",
-    [diffrax.Dopri8(), diffrax.Kvaerno3(), diffrax.Euler()],
+    [diffrax.Dopri8(), diffrax.Kvaerno3(), diffrax.KenCarp3(), diffrax.Euler()],
     ids=lambda solver: type(solver).__name__,
 )
 def test_any_diffrax_solver_gives_the_known_answers(solver):
@@ -76,6 +78,17 @@ def test_any_diffrax_solver_gives_the_known_answers(solver):
     assert list(found["outcome"]) == [*["stable_equilibrium"] * 2, "limit_cycle", "unstable_equilibrium"]
     np.testing.assert_allclose(found.loc[:1, ["final_x", "final_y"]], [[0.8, 0], [1, 1]], atol=1e-9)
     assert found["period"][2] == pytest.approx(18.436294, rel=1e-5)
+
+
+def test_a_solver_for_another_kind_of_equation_is_refused():
+    with pytest.raises(jaxdyn.JaxdynError, match="SemiImplicitEuler cannot step a plain ODE"):
+        rows(ENRICHMENT, jaxdyn.grid(K=[2.0]), solver=diffrax.SemiImplicitEuler())
+
+
+def test_a_forcing_period_that_is_not_the_fields_is_refused():
+    model = dataclasses.replace(SYSTEMS["seasonal_logistic"].model, forcing_period=0.7)
+    with pytest.raises(jaxdyn.JaxdynError, match=r"does not repeat after its forcing_period of 0\.7"):
+        rows(model, jaxdyn.grid(r=[1.0]))
 
 
 def test_a_small_budget_gives_undecided_and_is_kept_to():

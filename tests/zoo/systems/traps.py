@@ -70,7 +70,7 @@ def delayed_hopf(t, y, p):
 
 DELAYED_HOPF = System(
     Model(delayed_hopf, {"a": 1.1, "b": 1, "z": 0}, {"creep": 1e-5}),
-    [exact("wakes up", {}, CYCLE, period=2 * pi, max_a=1 + 0.5**0.5, exponent=-1e-5)],
+    [exact("wakes up", {"z": 0}, CYCLE, period=2 * pi, max_a=1 + 0.5**0.5, exponent=-1e-5)],
 )
 
 SYSTEMS = [MATE_FINDING, RATIO_DEPENDENT, DOUBLE_WELL, DELAYED_HOPF]
