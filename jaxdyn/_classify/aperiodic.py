@@ -14,7 +14,7 @@ from .return_map import ranges
 
 SURVEY_AGE = 6000
 _BLOCKS = 8  # to a leg; the scatter between them gives the exponent's uncertainty
-# Chaos may be a transient, so it must last this long: and longer still where a stable equilibrium is in sight.
+# Chaos may be a transient, so it must last this long, and longer where a stable equilibrium is in sight.
 _CHAOS_AGE = 100_000
 _TORUS_AGE = 25_000
 _TORUS_AGREEMENT = 3e-5
