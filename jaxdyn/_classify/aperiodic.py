@@ -105,6 +105,8 @@ def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stret
     agree = _averages_agree(case, index, blocks, centre, span, ignored)
     # On a torus a tangent grows at most in proportion to the time.
     toroidal = (age >= _TORUS_AGE) & agree & carried & (np.abs(growth + earlier) < 10)
+    toroidal &= tally.growth < 12 + 2 * np.log(age / 1000)
+    case.note("no torus")[index[~carried]] = 0
     if system.equations.forced and toroidal.any():
         # Forcing that has died with its species leaves a plain cycle, which the stroboscope cannot close.
         y = np.where(fading, 0, system.state(stretch.u, stretch.sign))
@@ -119,7 +121,7 @@ def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stret
 def conclude(case: Case, points: Trajectories) -> np.ndarray:
     """Gives their verdicts to the candidates that shooting could not close, and says which they are."""
     outcome = case.note("candidate")[points.index]
-    closing = case.note("nearly closed")[points.index] > 0
+    closing = (case.note("nearly closed") + case.note("no torus"))[points.index] > 0
     decided = (outcome == Outcome.CHAOS) | ((outcome == Outcome.QUASIPERIODIC) & ~closing & in_phase(points))
     case.note("candidate")[points.index] = 0
     if decided.any():

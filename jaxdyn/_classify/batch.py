@@ -60,9 +60,7 @@ class Trajectories(Batch):
     stiff: np.ndarray
     spiral: np.ndarray  # see the module of that name
     vanishing: np.ndarray  # the states that are zero at the root that the point spirals towards
-    swing: (
-        np.ndarray
-    )  # the largest range of a state over each of the last two legs, relative to its magnitude
+    swing: np.ndarray  # the largest relative range of a state, in each of the last two legs
 
     def magnitude(self, low: np.ndarray, high: np.ndarray, system: System) -> np.ndarray:
         """What a change in each coordinate is relative to."""

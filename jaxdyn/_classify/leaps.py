@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.linalg import apply
+from .._kernels.linalg import apply, product, total
 from .batch import Case
 from .return_map import ReturnMap, norm
 from .shots import LONGEST_LEAP, Shots
 
+UNCHECKED = 0.2  # a leap shorter than this share of the lap's own progress is not checked
 _MISPREDICTION = 0.4  # of a leap's length; Newton's method gives less than 1/e on any power of a distance
 
 
@@ -59,12 +60,28 @@ def plan_leap(case: Case, shots: Shots, now: ReturnMap) -> Plan:
     # leap puts that to the test.
     barred = ((now.ringing > 4) & (share < 1)) | ~(now.escape < 0.3) | shed.any(axis=0)
     barred |= unresolved & (norm(now.residual) < 100 * now.noise)
+    if _can_tangle(case):
+        # Such a leap does not follow the trajectory's path, so it is kept for when the orbit is near.
+        barred |= now.turning & ((share < 1) | (norm(way) > 0.1))
+        # Nor is a small leap, which goes unchecked, harmless here until the laps have all but closed.
+        barred |= (norm(beyond) * share <= UNCHECKED * norm(now.residual)) & (norm(now.residual) > 0.01)
     return Plan(way, np.where(barred, 0, share * beyond), share * gain, rare, shed, unresolved)
+
+
+def _can_tangle(case: Case) -> bool:
+    """Whether basins can interleave finely. A flow in the plane has a return map that keeps order."""
+    return case.system.size + case.system.equations.forced > 2
 
 
 def as_predicted(case: Case, shots: Shots, now: ReturnMap) -> np.ndarray:
     surprise = apply(shots.gain, now.residual * now.span / shots.predicted_span - shots.predicted)
     held = shots.ringing * (norm(surprise) - shots.blur) <= _MISPREDICTION * shots.leap
+    if _can_tangle(case):
+        # The residual can come out as predicted by luck; the whole derivative hardly can.
+        ratio = now.span / shots.predicted_span
+        change = product(shots.gain, now.matrix * ratio[:, None] / ratio - shots.matrix)
+        size = np.sqrt(total(np.abs(change * change.swapaxes(0, 1))))
+        held &= shots.ringing * size <= np.where(shots.ringing > 1.01, 0.6, 1.0)
     if case.system.equations.switches:
         # Past a switch lies another map, which may be closed wherever one lands on it.
         held &= now.gap > 0.3 * shots.gap

@@ -36,9 +36,9 @@ class ReturnMap:
     growth_moving: np.ndarray
     gap: np.ndarray  # from 1 to the nearest multiplier
     ringing: np.ndarray  # the largest |1 − μ|/(1 − |μ|): 1 for positive multipliers
-    escape: (
-        np.ndarray
-    )  # the largest multiplier less 1, where that is real and positive; NaN for other instability
+    turning: np.ndarray  # whether the largest multiplier is negative or complex
+    hyperbolic: np.ndarray  # whether the map squeezes areas and has no multiplier near 1, unlike a torus's
+    escape: np.ndarray  # how far a positive multiplier exceeds 1; NaN where one that turns does not shrink
 
     @classmethod
     def measure(
@@ -72,6 +72,7 @@ class ReturnMap:
         resolution = 300 * noise
         # A multiplier that turns and is not seen to shrink keeps a trajectory off the orbit for good.
         circling = ~positive & (modulus > 1 - resolution) & (from_one > resolution)
+        largest_two = np.sort(modulus, axis=0)[-2:]
         return cls(
             range=extent,
             magnitude=magnitude,
@@ -89,6 +90,8 @@ class ReturnMap:
             growth_moving=growth_moving,
             gap=from_one.min(axis=0),
             ringing=np.where(positive, 1, from_one / np.abs(1 - modulus)).max(axis=0),
+            turning=(~positive & (modulus == largest_two[-1])).any(axis=0),
+            hyperbolic=(np.abs(growth_moving) > 0.5) & (largest_two.prod(axis=0) < 0.1),
             escape=np.where(circling, np.nan, np.maximum(modulus - 1, 0)).max(axis=0),
         )
 

@@ -10,7 +10,7 @@ from .._kernels.linalg import apply
 from .._kernels.system import NO_SPAN
 from . import cycle
 from .batch import Case, Stretch, Trajectories
-from .leaps import Plan, as_predicted, plan_leap
+from .leaps import UNCHECKED, Plan, as_predicted, plan_leap
 from .return_map import ReturnMap, norm
 from .shots import LONGEST_LEAP, TIGHT, TIGHTEST, Shots, set_to_zero, typical_size
 
@@ -66,6 +66,7 @@ def shoot(case: Case, shots: Shots) -> Round:
     neutral = cycle.judge(case, shots, done, now, error, found) if found.any() else shots.index[:0]
     case.note("saddle loop")[shots.index[hopeless]] = 1
     case.note("nearly closed")[shots.index[sound & (distance < 1e-4) & (now.growth_moving < 1e-3)]] = 1
+    case.note("no torus")[shots.index[sound & (distance < 3e-3) & now.hyperbolic]] = 1
     drawn_in = _drawn_in(case, shots, done, collapsed)
 
     progress = error < 0.7 * shots.error
@@ -160,8 +161,7 @@ def _prepare(
     target = end + leap * now.span
     target = np.where(case.system.population & (shots.sign == 0), np.maximum(target, 1e-9 * end), target)
     distance, length, moved = norm(now.residual), norm(leap), now.residual + leap
-    # A leap much shorter than the lap's own progress cannot mislead.
-    checked = (length > 0.2 * distance) & (length > 1e-6)
+    checked = (length > UNCHECKED * distance) & (length > 1e-6)
     expected = done.steps * (shots.tolerance / tolerance) ** 0.2
     closer = np.where(retreat, shots.distance, norm(now.residual * now.span / shots.first_range))
 
@@ -193,6 +193,7 @@ def _prepare(
         predicted=now.residual + apply(now.matrix, moved) - moved,
         predicted_span=now.span,
         gain=plan.gain,
+        matrix=now.matrix,
         ringing=now.ringing,
         blur=10 * now.noise * np.abs(plan.gain).max(axis=(0, 1)),
     )

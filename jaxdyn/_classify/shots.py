@@ -51,6 +51,7 @@ class Shots(Trajectories):
     predicted: np.ndarray
     predicted_span: np.ndarray
     gain: np.ndarray
+    matrix: np.ndarray
     ringing: np.ndarray
     blur: np.ndarray
 
@@ -96,6 +97,7 @@ def aim(case: Case, points: Stretch, search: float, radius: float) -> Shots:
         predicted=nothing,
         predicted_span=span,
         gain=np.zeros((len(span), *span.shape)),
+        matrix=np.zeros((len(span), *span.shape)),
         ringing=zero,
         blur=zero,
     )

@@ -122,6 +122,16 @@ DUFFING = System(
         computed("second subharmonic", {"x": -0.67, "v": 0.02}, CYCLE, 1600, period=4 * pi),
         computed("its mirror image", {"x": -0.46, "v": 0.3}, CYCLE, 1600, period=4 * pi),
         computed("third subharmonic", {"x": -0.43, "v": 0.12}, CYCLE, 800, period=6 * pi),
+        *(
+            exact(
+                "passes near a second subharmonic",
+                {"x": x, "v": v},
+                CYCLE,
+                source="Runge-Kutta",
+                max_x=Near(0.456, 1e-3),
+            )
+            for x, v in [(0.343315, -0.132256), (0.611939, -0.082486), (-0.017165, -0.359219)]
+        ),
         computed("Ueda's chaos", {"friction": 0.05, "F": 7.5, "x": 3}, CHAOS, 1000),
         _response("linear, below resonance", 0.3),
         _response("linear, at resonance", 1),

@@ -6,7 +6,20 @@ import jax.numpy as jnp
 
 from jaxdyn import Model
 
-from ..cases import CHAOS, CYCLE, DIVERGENCE, NEUTRAL, STABLE, UNSTABLE, Near, System, computed, exact, quoted
+from ..cases import (
+    CHAOS,
+    CYCLE,
+    DIVERGENCE,
+    NEUTRAL,
+    STABLE,
+    UNDECIDED,
+    UNSTABLE,
+    Near,
+    System,
+    computed,
+    exact,
+    quoted,
+)
 
 
 def rossler(t, y, p):
@@ -16,6 +29,13 @@ def rossler(t, y, p):
 ROSSLER = System(
     Model(rossler, {"x": 1, "y": 1, "z": 0}, {"c": 5.7}),
     [
+        exact(
+            "chaos in narrow bands",
+            {"c": 4.204724},
+            CHAOS,
+            excused=(UNDECIDED,),
+            source="past the cascade at 4.2",
+        ),
         quoted("one loop", {"c": 2.5}, CYCLE, period=5.7489912),
         computed("one loop, about to double", {"c": 2.82}, CYCLE, 12000),
         computed("two loops, just doubled", {"c": 2.85}, CYCLE, 4000),
