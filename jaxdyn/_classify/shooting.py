@@ -35,7 +35,8 @@ def shoot(case: Case, shots: Shots) -> Round:
     shots.steps, shots.laps = shots.steps + done.steps, shots.laps + 1
     now = ReturnMap.measure(case, shots, done, shots.span, shots.drifting)
     returned = done.returned & np.isfinite(now.growth + norm(now.residual) + now.gap)
-    retreat = (shots.leap > 0) & ~(returned & as_predicted(case, shots, now))
+    # A lap that closed after fewer loops is of another map than the one predicted, and has found the orbit.
+    retreat = (shots.leap > 0) & ~(returned & (as_predicted(case, shots, now) | (done.t < shots.earliest)))
     # A state that was set to zero but has an inflow was not fading after all.
     sound = returned & ~retreat & ~(np.isfinite(shots.shed) & ~now.zero).any(axis=0)
     # An autonomous orbit no larger than the errors made along it is not one.
