@@ -29,6 +29,8 @@ _FIRST_LEGS = (56, 32, 40, 56, 72)
 _LONGEST_LEG = 100_000
 # Up to this many steps a point gets only the tests that most points need.
 _YOUNG = 250
+# Laps in a forced transient are mostly wasted, and cost four times what travelling does.
+_FORCED_AGE = 700
 
 
 def classify(
@@ -168,7 +170,8 @@ class _Pools:
         overshoot = np.maximum(points.high - np.maximum(*ends), np.minimum(*ends) - points.low)
         # At the limit of stability an explicit solver jitters by about its tolerance.
         jitter = np.where(points.longest_step < np.inf, 1e-12, 30 * points.tolerance)
-        turning = ((overshoot > jitter * magnitude) | (case.system.angle & (extent > 6))).any(axis=0)
+        rotating = (case.system.angle & (np.abs(points.u - points.from_u) > 6)).any(axis=0)
+        turning = (overshoot > jitter * magnitude).any(axis=0) | rotating
         swing = np.where(overshoot > 0, extent / magnitude, 0).max(axis=0)
         planar = case.system.size <= 2
         sustained = swing > (0.6 * points.swing[0] if planar else 0.95 * points.swing.max(axis=0))
@@ -180,14 +183,18 @@ class _Pools:
         # A spiral that dies within some turns is quicker waited out than shot at, above all where laps
         # need tangents.
         if age < 1500:
-            turning &= ringing > (40 if planar else 150)
-            turning &= sustained & (planar or age >= _YOUNG) | (planar and age >= _YOUNG)
+            turning &= (ringing > (40 if planar else 150)) | rotating
+            if planar:
+                turning &= sustained | (age >= _YOUNG)
+            else:
+                turning &= (sustained | rotating) & (age >= _YOUNG)
         budget_left = points.steps < case.settings.max_steps
         if age >= _YOUNG:
             # Shooting gets a share of the steps, and the last word on a candidate for chaos or a torus.
             budget_left &= (points.steps < 1.3 * age + 4000) | (case.note("candidate")[points.index] > 0)
         if case.system.equations.forced:
-            turning = np.where(points.forcing_period > 0, legs.in_phase(points) & (leg >= 2), turning)
+            due = age >= (100 if case.system.size == 1 else _FORCED_AGE)
+            turning = np.where(points.forcing_period > 0, legs.in_phase(points) & due, turning)
         return turning & budget_left
 
     def _wait(self, points: Trajectories, next_leg: int) -> None:

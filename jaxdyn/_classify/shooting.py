@@ -9,13 +9,17 @@ from .._kernels.lap import LOOP_RADIUS, Lap, lap
 from .._kernels.linalg import apply
 from .._kernels.system import NO_SPAN
 from . import cycle
-from .batch import Case, Stretch, Trajectories
+from .batch import Case, Stretch, Trajectories, pick
 from .leaps import UNCHECKED, Plan, as_predicted, plan_leap
 from .return_map import ReturnMap, norm
 from .shots import LONGEST_LEAP, TIGHT, TIGHTEST, Shots, set_to_zero, typical_size
 
 _CLOSURE = 3e-6  # the distance to the closed orbit at which it counts as found
 _MOST_LAPS = 100
+_LAP_INPUTS = (
+    *("u", "h", "sign", "span", "tolerance", "longest_step"),
+    *("radius", "earliest", "forcing_period", "typical", "duration"),
+)
 
 
 class Round(NamedTuple):
@@ -98,35 +102,29 @@ def shoot(case: Case, shots: Shots) -> Round:
 
 
 def _lap(case: Case, shots: Shots) -> Lap:
+    """Slow laps would hold up their blocks, so they are cut short and run again together, to the same end."""
     system = case.system
-    return case.integrate(
-        lap,
-        shots.stiff,
-        None,
-        256
-        if system.size <= 2 and not system.equations.forced
-        else 64
-        if system.size <= 4
-        else 16
-        if system.size <= 12
-        else 8,
-        u=shots.u,
-        h=shots.h,
-        size=np.where(system.population, np.abs(shots.u), shots.size),
-        steps=np.minimum(shots.allowed, case.settings.max_steps - shots.steps),
-        radius=shots.radius,
-        earliest=shots.earliest,
-        forcing_period=shots.forcing_period,
-        typical=shots.typical,
-        duration=shots.duration,
-        p=case.params(shots.index),
-        sign=shots.sign,
-        tolerance=shots.tolerance,
-        amplitude=np.maximum(shots.amplitude, 2e-16 / shots.tolerance),
-        grain=shots.grain(system),
-        longest_step=shots.longest_step,
-        span=shots.span,
-    )
+    planar = system.size <= 2 and not system.equations.forced
+    lanes = 256 if planar else 64 if system.size <= 4 else 16 if system.size <= 12 else 8
+    inputs = {name: getattr(shots, name) for name in _LAP_INPUTS} | {
+        "size": np.where(system.population, np.abs(shots.u), shots.size),
+        "p": case.params(shots.index),
+        "amplitude": np.maximum(shots.amplitude, 2e-16 / shots.tolerance),
+        "grain": shots.grain(system),
+    }
+    allowed = np.minimum(shots.allowed, case.settings.max_steps - shots.steps)
+
+    def run(at: np.ndarray, limit: np.ndarray) -> Lap:
+        limit = np.minimum(limit, allowed[at]) if len(at) > lanes else allowed[at]
+        some = inputs if len(at) == len(shots) else {name: pick(array, at) for name, array in inputs.items()}
+        done = case.integrate(lap, shots.stiff[at], None, lanes, steps=limit, **some)
+        again = np.flatnonzero(~done.returned & (limit < allowed[at]))
+        if len(again):
+            for whole, part in zip(done, run(at[again], 4 * limit[again]), strict=True):
+                whole[..., again] = part
+        return done
+
+    return run(np.arange(len(shots)), np.where(np.isfinite(shots.error), 1.5 * shots.expected + 20, 80))
 
 
 def _collapsing(shots: Shots, now: ReturnMap, extent: np.ndarray) -> np.ndarray:
