@@ -4,7 +4,7 @@ Near a stable orbit that is Newton's method; near an unstable one it moves away,
 next lap checks the prediction, and a leap that fails the check is taken back.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,14 +74,20 @@ def _can_tangle(case: Case) -> bool:
 
 
 def as_predicted(case: Case, shots: Shots, now: ReturnMap) -> np.ndarray:
-    surprise = apply(shots.gain, now.residual * now.span / shots.predicted_span - shots.predicted)
-    held = shots.ringing * (norm(surprise) - shots.blur) <= _MISPREDICTION * shots.leap
+    ratio = now.span / shots.predicted_span
+    surprise = now.residual * ratio - shots.predicted
+    alike: Any = True
     if _can_tangle(case):
-        # The residual can come out as predicted by luck; the whole derivative hardly can.
-        ratio = now.span / shots.predicted_span
-        change = product(shots.gain, now.matrix * ratio[:, None] / ratio - shots.matrix)
+        matrix = now.matrix * ratio[:, None] / ratio
+        # A leap along a slow mode lands a little off its curved manifold. One more lap takes that out.
+        settled = apply(matrix, now.residual * ratio) - apply(shots.matrix, shots.predicted)
+        surprise = np.where(shots.slow, settled, surprise)
+        # Any other residual can come out as predicted by luck; the whole derivative hardly can.
+        change = product(shots.gain, matrix - shots.matrix)
         size = np.sqrt(total(np.abs(change * change.swapaxes(0, 1))))
-        held &= shots.ringing * size <= np.where(shots.ringing > 1.01, 0.6, 1.0)
+        alike = np.where(shots.slow, ~now.turning, shots.ringing * size <= 0.6)
+    miss = norm(apply(shots.gain, surprise)) - shots.blur
+    held = alike & (shots.ringing * miss <= _MISPREDICTION * shots.leap)
     if case.system.equations.switches:
         # Past a switch lies another map, which may be closed wherever one lands on it.
         held &= now.gap > 0.3 * shots.gap

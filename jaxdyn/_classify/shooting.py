@@ -92,6 +92,7 @@ def shoot(case: Case, shots: Shots) -> Round:
     tolerance = np.where(shaky, shots.tolerance / 30, np.where(near, wanted, loose))
     shots.update(shaky, ceiling=tolerance)
     _prepare(case, shots, done, now, plan, tolerance, sound, retreat, wander)
+    shots.update(sound & (extent < 0.55 * shots.halved[0]), halved=np.stack([extent, now.gap]))
     shots.update(sound, error=error, gap=now.gap, extent=extent, stalls=stalls)
     shots.update(
         wander, error=np.inf, gap=np.nan, stalls=0, misses=0, trust=LONGEST_LEAP, rough_period=np.nan
@@ -129,7 +130,8 @@ def _lap(case: Case, shots: Shots) -> Lap:
 
 def _collapsing(shots: Shots, now: ReturnMap, extent: np.ndarray) -> np.ndarray:
     """Whether the laps shrink to a point: at a steady rate, or by a pull too weak to measure further."""
-    steady = (extent < 0.55 * shots.extent) & (np.abs(now.gap - shots.gap) < 0.25 * now.gap) & (extent < 0.1)
+    wider, gap = shots.halved
+    steady = (extent < 0.55 * wider) & (np.abs(now.gap - gap) < 0.25 * now.gap) & (extent < 0.1)
     faint = (extent < 0.25) & (extent < 0.9 * shots.extent) & (now.gap < 1e-6) & (shots.leap > 0)
     return (shots.forcing_period == 0) & (now.escape < now.resolution) & (steady | faint)
 
@@ -193,6 +195,7 @@ def _prepare(
         predicted_span=now.span,
         gain=plan.gain,
         matrix=now.matrix,
+        slow=~now.turning & (now.gap < 0.2),
         ringing=now.ringing,
         blur=10 * now.noise * np.abs(plan.gain).max(axis=(0, 1)),
     )

@@ -46,12 +46,14 @@ class Shots(Trajectories):
     distance: np.ndarray
     gap: np.ndarray
     extent: np.ndarray
+    halved: np.ndarray  # the extent and the gap when the extent had last halved
     leap: np.ndarray  # its length, or 0 where there is nothing to check
     fallback: np.ndarray
     predicted: np.ndarray
     predicted_span: np.ndarray
     gain: np.ndarray
     matrix: np.ndarray
+    slow: np.ndarray  # whether the leap was along a positive multiplier near 1
     ringing: np.ndarray
     blur: np.ndarray
 
@@ -92,12 +94,14 @@ def aim(case: Case, points: Stretch, search: float, radius: float) -> Shots:
         distance=zero + radius,
         gap=zero + np.nan,
         extent=zero + 1,
+        halved=np.stack([zero + 1, zero + np.nan]),
         leap=zero,
         fallback=points.u,
         predicted=nothing,
         predicted_span=span,
         gain=np.zeros((len(span), *span.shape)),
         matrix=np.zeros((len(span), *span.shape)),
+        slow=zero > 0,
         ringing=zero,
         blur=zero,
     )

@@ -170,7 +170,11 @@ def _load_or_compile(signature: Signature, device: Any) -> _Compiled:
     if storable and (stored := cache.load(name, device)):
         return _Compiled(stored[0], *stored[1])
     whole, found = program(signature)
-    sharding = jax.sharding.SingleDeviceSharding(device)
+    # The function replaces the class in newer versions of JAX.
+    on_one_device = (
+        getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
+    )
+    sharding = on_one_device(device)
     argument = jax.ShapeDtypeStruct(buffer_shape(signature), np.float64, sharding=sharding)
     with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
         lowered = jax.jit(whole).lower(argument)

@@ -5,7 +5,7 @@ from math import pi
 import jax.numpy as jnp
 from scipy.special import ellipk, lambertw
 
-from jaxdyn import Model
+from jaxdyn import Model, models
 
 from ..cases import CYCLE, FAILED, NEUTRAL, NEUTRAL_CYCLE, STABLE, UNDECIDED, Near, System, exact
 
@@ -73,4 +73,19 @@ DELAYED_HOPF = System(
     [exact("wakes up", {"z": 0}, CYCLE, period=2 * pi, max_a=1 + 0.5**0.5, exponent=-1e-5)],
 )
 
-SYSTEMS = [MATE_FINDING, RATIO_DEPENDENT, DOUBLE_WELL, DELAYED_HOPF]
+
+def _beside_hopf(gap, outcome):
+    """The Hopf point of the stage-structured predator is at e = 4.3515301 (SciPy)."""
+    return exact(f"{gap:g} from the Hopf point", {"e": 4.3515301 + gap}, outcome, survivors="x+y1+y2")
+
+
+STAGES = System(
+    models.balasim2018_one_prey.with_values(m=0.4, y2=5),
+    [
+        *(_beside_hopf(-gap, STABLE) for gap in (1e-2, 1e-3, 1e-4, 1e-5)),
+        *(_beside_hopf(gap, CYCLE) for gap in (1e-2, 1e-3, 1e-4, 1e-5)),
+        exact("both stages starve", {"e": 0.2588, "d2": 0.0882}, STABLE, final=(0.5, 0, 0), survivors="x"),
+    ],
+)
+
+SYSTEMS = [STAGES, MATE_FINDING, RATIO_DEPENDENT, DOUBLE_WELL, DELAYED_HOPF]
