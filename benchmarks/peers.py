@@ -128,7 +128,11 @@ class Judge:
         axes = (
             axis[lines] for axis, lines in zip(WORKLOADS[workload].axes.values(), self.lines, strict=True)
         )
-        self.words, codes = np.unique(truth(workload, *product(*axes)), return_inverse=True)
+        first, second = product(*axes)
+        self.words, codes = np.unique(truth(workload, first, second), return_inverse=True)
+        if workload == "enrichment":
+            # On the transcritical line itself the root is neutral, and only rounding picks a side.
+            codes[np.isclose(first, second / (1 - second), rtol=1e-12, atol=0)] = -1
         self.codes = np.full((SIDE, SIDE), -1, np.int8)
         self.codes[np.ix_(*self.lines)] = codes.reshape([len(lines) for lines in self.lines])
 
