@@ -49,7 +49,8 @@ class ReturnMap:
         zero = (lap.low == 0) & (lap.high == 0) & (points.sign == 0)
         extent, magnitude, amplitude = ranges(case, points, lap.low, lap.high)
         # A state that drifts or rests must not make a return look distant.
-        span = np.maximum(np.maximum(extent, 10 * np.abs(change)), 1e-3 * amplitude * magnitude)
+        span = np.maximum(widened(case, points, extent), 10 * np.abs(change))
+        span = np.maximum(span, 1e-3 * amplitude * magnitude)
         span = np.where(zero, NO_SPAN, np.where(drifting, old_span, span))
         ratio = old_span / span
         shape = np.where(lap.returned, lap.matrix * ratio[:, None] / ratio, 0)
@@ -109,6 +110,18 @@ class ReturnMap:
         """How much the residuals would change if all of `states`, being logarithms, rose by 1."""
         push = states / self.span
         return np.abs(apply(self.matrix, push) - push + self.flow * total(self.normal * push))
+
+
+def widened(case: Case, points: Trajectories, extent: np.ndarray) -> np.ndarray:
+    """The ranges, made wider for signed states that have shrunk far more than the others in a long wait.
+
+    Against its own range, an oscillation that is dying away beside a cycle would never seem to close.
+    """
+    signed = (points.sign == 0) & ~case.system.angle & (points.peak > 0) & (points.steps > 6000)
+    if not signed.any():
+        return extent
+    least_shrunk = np.where(signed, extent / points.peak, np.minimum(extent, 1)).max(axis=0)
+    return np.where(signed, np.clip(0.1 * least_shrunk * points.peak, extent, 100 * extent), extent)
 
 
 def ranges(

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._kernels.system import NO_SPAN
 from .batch import Case, Stretch, Trajectories
-from .return_map import ranges
+from .return_map import ranges, widened
 
 LOOSEST, TIGHT, TIGHTEST = 1e-6, 2e-8, 1e-11  # tolerances, relative to the orbit's size
 LONGEST_LEAP = 0.35
@@ -61,6 +61,7 @@ class Shots(Trajectories):
 def aim(case: Case, points: Stretch, search: float, radius: float) -> Shots:
     """Starts the points on a search, of up to `search` steps, for a return within `radius`."""
     extent, magnitude, amplitude = ranges(case, points, points.low, points.high)
+    extent = widened(case, points, extent)
     span = np.where(points.absent(), NO_SPAN, np.maximum(extent, 0.1 * amplitude * magnitude))
     zero, nothing = np.zeros(len(points)), np.zeros_like(span)
     fields = vars(points.onward(np.arange(len(points))))
