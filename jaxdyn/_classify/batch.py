@@ -20,6 +20,11 @@ def pick(array: np.ndarray, chosen: Any) -> np.ndarray:
     return array.compress(chosen, axis=-1) if chosen.dtype == bool else array.take(chosen, axis=-1)
 
 
+def _unfloored_state(u: np.ndarray, sign: np.ndarray) -> np.ndarray:
+    """The state below the floor that the field sees. What is too small for a float is still not zero."""
+    return np.where(sign == 0, u, sign * np.maximum(np.exp(u), np.finfo(float).tiny))
+
+
 @dataclasses.dataclass
 class Batch:
     index: np.ndarray  # each point's place among the verdicts
@@ -165,8 +170,8 @@ class Case:
         self.verdicts.final[:, points.index] = self.reported(points.u, points.sign)
 
     def reported(self, u: np.ndarray, sign: np.ndarray) -> np.ndarray:
-        """The state as an atlas gives it. What is too small for a float is still not zero."""
-        return self.wrapped(np.where(sign == 0, u, sign * np.maximum(np.exp(u), np.finfo(float).tiny)))
+        """The state as an atlas gives it."""
+        return self.wrapped(_unfloored_state(u, sign))
 
     def wrapped(self, y: np.ndarray) -> np.ndarray:
         return y - self.turns(y) if self.system.angle.any() else y
@@ -179,9 +184,7 @@ class Case:
         self, sign: np.ndarray, low: np.ndarray, high: np.ndarray, mean: np.ndarray, rotating: np.ndarray
     ) -> dict[str, np.ndarray]:
         """The columns for an attractor whose coordinates run from `low` to `high`."""
-        ends = [
-            np.where(sign == 0, u, sign * np.maximum(np.exp(u), np.finfo(float).tiny)) for u in (low, high)
-        ]
+        ends = [_unfloored_state(u, sign) for u in (low, high)]
         least, most = np.minimum(*ends), np.maximum(*ends)
         columns = {"minimum": least, "maximum": most, "mean": np.clip(mean, least, most)}
         if not self.system.angle.any():
