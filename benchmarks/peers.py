@@ -3,14 +3,16 @@
     pip install ".[bench]" && python benchmarks/peers.py
 
 Each contender runs in a fresh process on all cores (jaxdyn and diffrax on the GPUs, if JAX sees any), with
-empty compilation caches. A rate is the best of up to three runs, without compilation. The slower contenders
-take every nth row of the 1000 x 1000 grid, whole, so that their batches hold neighbours as on the full grid.
+empty compilation caches. They take turns, so that a machine whose speed drifts treats them alike. A rate is
+the median over the rounds, without compilation, and so is a ratio, which comes with its range. The slower
+contenders take every nth row of the 1000 x 1000 grid, whole, so that their batches hold neighbours as on it.
 A peer's verdicts are read from its end states afterwards, untimed and generously: a state that is still
 moving counts as right where there is a cycle, and as undecided elsewhere. `enrichment` is judged at every
 point by its closed form, and `web` at 1,600 by SciPy. Run it on an idle machine.
 """
 
 import argparse
+import contextlib
 import importlib.metadata
 import importlib.util
 import json
@@ -45,6 +47,7 @@ def main():
     )
     parser.add_argument("--only", nargs="+", choices=STRIDES, default=list(STRIDES), help="some contenders")
     parser.add_argument("--workload", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
+    parser.add_argument("--rounds", type=int, default=7, help="how many turns each contender has")
     parser.add_argument("--rates-only", action="store_true", help="skip the one-core and whole-process times")
     parser.add_argument("--smoke", action="store_true", help="a few points each, only to see that it runs")
     parser.add_argument("--json", type=pathlib.Path, metavar="FILE", help="also save the figures there")
@@ -67,57 +70,102 @@ def compare(workload, contenders, cores, args):
         return [math.lcm(strides[0], 250), math.lcm(strides[1], 25)] if args.smoke else strides
 
     judge = Judge(workload, thinned(WEB_SAMPLE))
+    entries = [(name, cores) for name in sorted(contenders, key=list(STRIDES).index)]
+    if not args.rates_only and cores > 1 and hasattr(os, "sched_setaffinity"):
+        entries += [(name, 1) for name in ("jaxdyn", "heyoka") if name in contenders]
+    with contextlib.ExitStack() as stack:
+        running = {
+            (name, used): Contender(stack, name, workload, thinned(STRIDES[name][workload]), used)
+            for name, used in entries
+        }
+        for _ in range(1 if args.smoke else args.rounds):
+            for contender in running.values():
+                contender.run()
+        results = {entry: contender.finish(judge) for entry, contender in running.items()}
+
+    def ratio(top, bottom):
+        ratios = np.divide(results[top]["rates"], results[bottom]["rates"])
+        return f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
+
     print(f"\n## {workload}\n")
     print("| | Device | Points | Points/s | jaxdyn's ratio | Compile, s | Peak, MB | Wrong | Undecided |")
-    print("|---|---|" + "--:|" * 7, flush=True)
-    results = {}
-    for name in sorted(contenders, key=list(STRIDES).index):
-        results[name] = each = measure(name, workload, thinned(STRIDES[name][workload]), cores, judge)
-        ratio = f"{results['jaxdyn']['rate'] / each['rate']:.2f}" if "jaxdyn" in results else ""
+    print("|---|---|" + "--:|" * 7)
+    ours = ("jaxdyn", cores)
+    for (name, used), each in results.items():
+        if used == cores:
+            print(
+                f"| {TITLES.get(name, name)} | {each['device']} | {each['points']:,} "
+                f"| {np.median(each['rates']):,.0f} "
+                f"| {ratio(ours, (name, used)) if ours in results and name != 'jaxdyn' else ''} "
+                f"| {each['compile_seconds']:.1f} | {each['peak_bytes'] / 1e6:,.0f} "
+                f"| {each['wrong']:.4%} | {each['undecided']:.4%} |"
+            )
+    print()
+    for (name, used), each in results.items():
+        if used < cores and each["device"] == "CPU":
+            alone = f"{np.median(each['rates']):,.0f} points a second"
+            print(f"- {name}, {cores} cores against one ({alone}): {ratio((name, cores), (name, used))}")
+    figures = {
+        name if used == cores else f"{name} on one core": each for (name, used), each in results.items()
+    }
+    if ours in results:
         print(
-            f"| {TITLES.get(name, name)} | {each['device']} | {each['points']:,} | {each['rate']:,.0f} "
-            f"| {ratio} | {each['compile_seconds']:.1f} | {each['peak_bytes'] / 1e6:,.0f} "
-            f"| {each['wrong']:.4%} | {each['undecided']:.4%} |",
+            f"- Compilations by jaxdyn when the grid changed: {results[ours]['later_compilations']}",
             flush=True,
         )
-    if "jaxdyn" not in results:
-        return results
-    ours = results["jaxdyn"]
-    print(f"\n- Compilations by jaxdyn when the grid changed: {ours['later_compilations']}")
-    if args.rates_only:
-        return results
-    if ours["device"] == "CPU" and cores > 1 and hasattr(os, "sched_setaffinity"):
-        alone = measure("jaxdyn", workload, thinned(STRIDES["jaxdyn"][workload]), 1, judge)["rate"]
-        ours["one_core_rate"] = alone
-        print(
-            f"- {cores} cores against one ({alone:,.0f} points a second): {ours['rate'] / alone:.2f}",
-            flush=True,
-        )
+        if not args.rates_only:
+            figures["jaxdyn"] |= whole_process(workload)
+    return figures
+
+
+def whole_process(workload):
+    seconds = {}
     with tempfile.TemporaryDirectory() as cache:
         for state in ("cold", "warm"):
             began = time.perf_counter()
-            in_fresh_process(cache, "hundred_points", workload)
-            ours[f"{state}_seconds"] = took = time.perf_counter() - began
+            with fresh_process(cache, "hundred_points", workload) as process:
+                if process.wait():
+                    sys.exit("The sweep of 100 points failed.")
+            seconds[f"{state}_seconds"] = took = time.perf_counter() - began
             print(f"- 100 points as a whole process, {state} cache: {took:.1f} s", flush=True)
-    return results
+    return seconds
 
 
-def measure(contender, workload, strides, cores, judge):
-    with tempfile.TemporaryDirectory() as scratch:
-        saved = os.path.join(scratch, "verdicts.npz")
-        result = in_fresh_process(scratch, "measure", contender, workload, strides, cores, saved)
-        with np.load(saved) as verdicts:
-            return result | judge.shares(verdicts["words"], verdicts["codes"], strides)
+class Contender:
+    """A process that has compiled what it needs, and sleeps between its turns."""
+
+    def __init__(self, stack, name, workload, strides, cores):
+        scratch = stack.enter_context(tempfile.TemporaryDirectory())
+        self.strides, self.saved, self.rates = strides, os.path.join(scratch, "verdicts.npz"), []
+        self.process = stack.enter_context(
+            fresh_process(scratch, "serve", name, workload, strides, cores, self.saved)
+        )
+        self.compile_seconds = self.answer()
+
+    def answer(self):
+        return json.loads(self.process.stdout.readline() or sys.exit("A contender has failed."))
+
+    def run(self):
+        print(file=self.process.stdin, flush=True)
+        self.rates.append(self.answer())
+
+    def finish(self, judge):
+        self.process.stdin.close()
+        result = self.answer() | {"rates": self.rates, "compile_seconds": self.compile_seconds}
+        with np.load(self.saved) as verdicts:
+            return result | judge.shares(verdicts["words"], verdicts["codes"], self.strides)
 
 
-def in_fresh_process(cache, function, *arguments):
+def fresh_process(cache, function, *arguments):
     environment = {name: value for name, value in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"}
-    command = [sys.executable, "-m", "contenders.measure", function, json.dumps(arguments)]
-    here = pathlib.Path(__file__).parent
-    output = subprocess.check_output(
-        command, cwd=here, env=environment | {"JAXDYN_CACHE_DIR": cache}, text=True
+    return subprocess.Popen(
+        [sys.executable, "-m", "contenders.measure", function, json.dumps(arguments)],
+        cwd=pathlib.Path(__file__).parent,
+        env=environment | {"JAXDYN_CACHE_DIR": cache},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
     )
-    return json.loads(output.splitlines()[-1])
 
 
 class Judge:

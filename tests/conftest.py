@@ -3,6 +3,8 @@ import tempfile
 
 import pytest
 
+from jaxdyn._classify import warm_up
+
 _cache = pytest.StashKey[tempfile.TemporaryDirectory]()
 
 
@@ -11,6 +13,12 @@ def pytest_configure(config):
     if "JAXDYN_CACHE_DIR" not in os.environ:
         config.stash[_cache] = tempfile.TemporaryDirectory(prefix="jaxdyn-tests-")
         os.environ["JAXDYN_CACHE_DIR"] = config.stash[_cache].name
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _compile_only_what_is_needed():
+    """Most models here are swept once, so compiling ahead for later sweeps would double the suite's time."""
+    warm_up.MOST_STATES = 0
 
 
 def pytest_unconfigure(config):

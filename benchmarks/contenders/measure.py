@@ -13,15 +13,14 @@ import numpy as np
 
 from .workloads import SIDE, WORKLOADS
 
-_REPEATS, _ENOUGH_SECONDS = 3, 8
-
 
 def every(stride):
     """Every so many lines of the grid. Those of a stride are among those of its divisors."""
     return np.arange(62 % stride, SIDE, stride)
 
 
-def measure(contender, name, strides, cores, saved):
+def serve(contender, name, strides, cores, saved):
+    """Prepares, then times a run for each line of input. Each answer is a line of JSON."""
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
     module = importlib.import_module(f".with_{contender}", __package__)
@@ -35,32 +34,35 @@ def measure(contender, name, strides, cores, saved):
     run = module.prepare(workload, cores)
     run(*few)
     cold = time.perf_counter() - began
-    warm = _timed(run, few)[0]
+    _answer(max(cold - _timed(run, few)[0], 0))
 
-    compilations, device = [], "CPU"
-    if jax := sys.modules.get("jax"):
-        jax.monitoring.register_event_duration_secs_listener(
-            lambda event, *_, **__: event.endswith("backend_compile_duration") and compilations.append(event)
-        )
-        device = "CPU" if jax.default_backend() == "cpu" else jax.devices()[0].device_kind
-    seconds, compiling = [], []
-    while len(seconds) < _REPEATS and sum(seconds) < _ENOUGH_SECONDS:
-        before = len(compilations)
-        took, verdicts = _timed(run, (rows, columns))
-        # Once, a run may need a kernel that the first few points did not. That counts as compile time.
-        (compiling if len(compilations) > before and not compiling else seconds).append(took)
+    before = _kernels_in_cache()
+    for _ in sys.stdin:
+        verdicts = None  # so that two runs' results are never held at once
+        seconds, verdicts = _timed(run, (rows, columns))
+        _answer(len(rows) * len(columns) / seconds)
     peak = _peak_bytes(workers=cores if contender == "scipy" else 0)
 
     words, codes = np.unique(verdicts().astype(str), return_inverse=True)
     np.savez(saved, words=words, codes=codes.astype(np.int16).reshape(len(rows), len(columns)))
-    return {
-        "points": len(rows) * len(columns),
-        "rate": len(rows) * len(columns) / min(seconds),
-        "compile_seconds": max(cold - warm, 0) + sum(max(took - min(seconds), 0) for took in compiling),
-        "later_compilations": len(compilations),
-        "peak_bytes": peak,
-        "device": device,
-    }
+    jax = sys.modules.get("jax")
+    _answer(
+        {
+            "points": len(rows) * len(columns),
+            "later_compilations": _kernels_in_cache() - before,
+            "peak_bytes": peak,
+            "device": jax.devices()[0].device_kind if jax and jax.default_backend() != "cpu" else "CPU",
+        }
+    )
+
+
+def _answer(value):
+    print(json.dumps(value), flush=True)
+
+
+def _kernels_in_cache():
+    """The cache starts empty, and gains a file with each kernel that jaxdyn compiles."""
+    return len(list(pathlib.Path(os.environ["JAXDYN_CACHE_DIR"]).rglob("*.kernel")))
 
 
 def _peak_bytes(workers):
@@ -88,4 +90,4 @@ def hundred_points(name):
 
 
 if __name__ == "__main__":
-    print(json.dumps(globals()[sys.argv[1]](*json.loads(sys.argv[2]))))
+    globals()[sys.argv[1]](*json.loads(sys.argv[2]))

@@ -1,6 +1,5 @@
 """jaxdyn: the public `sweep` with its defaults, on a user's own function, writing Parquet."""
 
-import itertools
 import pathlib
 import tempfile
 
@@ -20,14 +19,14 @@ def model_of(workload):
 
 def prepare(workload, cores):
     model, (first, second) = model_of(workload), workload.axes
-    scratch, runs = tempfile.TemporaryDirectory(), itertools.count()
 
     def run(rows, columns):
-        points = jaxdyn.grid(**{first: rows, second: columns})
-        atlas = jaxdyn.sweep(model, points, pathlib.Path(scratch.name, str(next(runs))), progress=False)
+        points, scratch = jaxdyn.grid(**{first: rows, second: columns}), tempfile.TemporaryDirectory()
+        atlas = jaxdyn.sweep(model, points, pathlib.Path(scratch.name, "atlas"), progress=False)
 
         def verdicts():
-            table = atlas.to_pandas(["outcome", "survivors"])
+            with scratch:
+                table = atlas.to_pandas(["outcome", "survivors"])
             decided = table["outcome"] + " " + table["survivors"].fillna("")
             return decided.where(table["outcome"] != "undecided", "undecided").to_numpy()
 

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from .._kernels.linalg import total
+from .._kernels.stepping import Method
 from .._kernels.system import LOG_SMALLEST, NO_SPAN, forcing
 from .._kernels.travel import Leg, Survey, survey
 from .._outcomes import Outcome
@@ -174,7 +175,11 @@ def _blocks(
         inputs["steps"] = (steps + block) // _BLOCKS
         blocks.append(
             case.integrate(
-                survey, points.stiff, case.settings.solver, 32 if system.size <= 12 else 16, **inputs
+                survey,
+                points.stiff,
+                Method(solver=case.settings.solver),
+                32 if system.size <= 12 else 16,
+                **inputs,
             )
         )
         inputs |= {name: getattr(blocks[-1], name) for name in ("t", "u", "h", "size", "tangent")}

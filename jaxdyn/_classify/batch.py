@@ -108,7 +108,8 @@ class Case:
     def __init__(
         self, system: System, starts: np.ndarray, params: np.ndarray, settings: Settings, run: Runner
     ) -> None:
-        self.system, self.starts, self.settings, self.run = system, starts, settings, run
+        self.system, self.settings, self.run = system, settings, run
+        self.starts = np.ascontiguousarray(starts)
         self.verdicts = Verdicts.undecided(*starts.shape)
         self._params = np.ascontiguousarray(params)
         self._notes: dict[str, np.ndarray] = {}
@@ -130,13 +131,18 @@ class Case:
             getattr(self.verdicts, name)[..., index] = blank
 
     def integrate(
-        self, kernel: Callable[..., Result], stiff: np.ndarray, solver: Any, lanes: int, **inputs: np.ndarray
+        self,
+        kernel: Callable[..., Result],
+        stiff: np.ndarray,
+        explicit: Method,
+        lanes: int,
+        **inputs: np.ndarray,
     ) -> Result:
         """Runs an integrating kernel, the stiff points in a pool of their own so that the rest do not pay."""
         longest = float(inputs["steps"].max()) * self.system.size / 4
 
         def part(implicit: bool, inputs: dict[str, np.ndarray]) -> Any:
-            method = Method(implicit=True) if implicit else Method(solver=solver)
+            method = Method(implicit=True) if implicit else explicit
             width, cost = (min(lanes, 16), 10 * longest) if implicit else (lanes, longest)
             return self.run(kernel, self.system, method, lanes=width, longest=max(cost, 1), **inputs)
 

@@ -11,7 +11,6 @@ import functools
 import threading
 from typing import Any
 
-import jax
 import numpy as np
 
 from .._kernels.runner import Runner
@@ -46,11 +45,15 @@ def classify(
     Raises `concurrent.futures.CancelledError` soon after `stop` is set.
     """
     run = Runner(device, stop)
+    case = Case(system_for(equations, run), starts, params, settings, run)
+    with warming_up(case):
+        return decide(case)
+
+
+def decide(case: Case) -> Verdicts:
     # Lanes that a test does not apply to are computed all the same, and masked afterwards.
-    with jax.enable_x64(True), np.errstate(all="ignore"):
-        case = Case(system_for(equations, run), np.ascontiguousarray(starts), params, settings, run)
-        with warming_up(case):
-            _Pools(case).drain()
+    with np.errstate(all="ignore"):
+        _Pools(case).drain()
     return case.verdicts
 
 
@@ -177,7 +180,7 @@ class _Pools:
         sustained = swing > (0.6 * points.swing[0] if planar else 0.95 * points.swing.max(axis=0))
         points.swing = np.stack([swing, points.swing[0]])
         if case.system.equations.jumps:
-            turning &= case.note("sliding")[points.index] == 0
+            turning &= case.note("sliding step")[points.index] == 0
         if age >= aperiodic.SURVEY_AGE:
             case.note("turning")[points.index] = turning
         # A spiral that dies within some turns is quicker waited out than shot at, above all where laps

@@ -96,7 +96,7 @@ def _settle(case: Case, points: Stretch, iterations: int, shift: np.ndarray) -> 
     return case.run(
         settle,
         case.system,
-        lanes={1: 128, 2: 128, 3: 256, 4: 256}.get(case.system.size, 64 if case.system.size <= 8 else 16),
+        lanes=128 if case.system.size <= 4 else 64 if case.system.size <= 8 else 16,
         u=points.u,
         sign=points.sign,
         low=points.tail_low,

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import JaxdynError
 from .._kernels.spectrum import LARGEST_LANEWISE
+from .._kernels.stepping import Method
 from .._kernels.system import forcing, rates
 from .._kernels.travel import Leg, travel
 from . import spiral
@@ -16,8 +17,7 @@ TOLERANCE = 1e-6
 CAREFUL_TOLERANCE = 1e-10
 # A spiral that is shrinking at its linear rate is far from the edge of its basin.
 _SPIRAL_TOLERANCE = 2e-5
-# Along a jump in the field a solver zigzags, with steps in proportion to its tolerance.
-SLIDING_TOLERANCE = 1e-4
+_ROOTS_AGE = 500
 
 
 def set_off(case: Case, index: np.ndarray, accuracy: float) -> tuple[Trajectories, np.ndarray]:
@@ -85,10 +85,7 @@ def forced_step(case: Case, period: np.ndarray) -> np.ndarray:
 
 def tolerance(case: Case, points: Trajectories) -> np.ndarray:
     spiralling = (points.spiral[spiral.MATCHES] > 0) & (points.spiral[spiral.RINGING] < 300)
-    usual = np.where(spiralling & (points.tolerance == TOLERANCE), _SPIRAL_TOLERANCE, points.tolerance)
-    if not case.system.equations.jumps:
-        return usual
-    return np.where(case.note("sliding")[points.index] > 0, SLIDING_TOLERANCE, usual)
+    return np.where(spiralling & (points.tolerance == TOLERANCE), _SPIRAL_TOLERANCE, points.tolerance)
 
 
 def kernel_inputs(case: Case, points: Trajectories, age: float) -> dict[str, np.ndarray]:
@@ -97,7 +94,8 @@ def kernel_inputs(case: Case, points: Trajectories, age: float) -> dict[str, np.
     if case.system.size > LARGEST_LANEWISE:
         # The kernel cannot see a mode turn unstable, so the time must not run far ahead of the next check.
         horizon = np.where(points.stiff, np.minimum(horizon, 0.02 * points.t), horizon)
-    return {
+    sliding = {"sliding_step": case.note("sliding step")[points.index]} if case.system.equations.jumps else {}
+    return sliding | {
         "t": points.t,
         "u": points.u,
         "h": points.h,
@@ -155,11 +153,14 @@ def in_phase(points: Trajectories) -> np.ndarray:
 
 
 def _travel(case: Case, points: Trajectories, age: float, steps: np.ndarray, until: np.ndarray) -> Leg:
-    lanes = 256 if case.system.size <= 4 else 64 if case.system.size <= 12 else 32
+    size = case.system.size
+    lanes = 512 if size <= 2 else 256 if size <= 4 else 64 if size <= 12 else 32
     inputs = kernel_inputs(case, points, age)
-    return case.integrate(
-        travel, points.stiff, case.settings.solver, lanes, steps=steps, until=until, **inputs
+    solver = case.settings.solver
+    method = Method(
+        solver=solver, roots=bool(solver is None and age < _ROOTS_AGE and case.system.logarithmic.any())
     )
+    return case.integrate(travel, points.stiff, method, lanes, steps=steps, until=until, **inputs)
 
 
 def _rechart(case: Case, points: Stretch) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._kernels.stepping import SLIDING_TOLERANCE
 from .._kernels.system import NO_SPAN, rates
 from .batch import Case, Stretch
 from .legs import forced_step, tolerance
@@ -65,17 +66,19 @@ def adjust(case: Case, points: Stretch, age: int, ringing: np.ndarray) -> np.nda
 
 def _slide(case: Case, points: Stretch, fastest: np.ndarray) -> np.ndarray:
     """Notes the points whose steps are far shorter than either their speed or their Jacobian calls for."""
-    system, allowed = case.system, tolerance(case, points)
+    system, was_sliding = case.system, case.note("sliding step")[points.index] > 0
+    allowed = np.where(was_sliding, SLIDING_TOLERANCE, tolerance(case, points))
     y = system.state(points.u, points.sign)
     f = case.run(rates, system.equations, t=points.t, y=y, p=case.params(points.index)).f
     magnitude = np.where(
         system.angle, 1, np.where(points.sign == 0, np.maximum(points.peak, NO_SPAN), np.abs(y))
     )
     step = points.duration / points.length
-    sliding = (step * (np.abs(f) / magnitude).max(axis=0) < 300 * allowed) & (step * fastest < 0.05)
-    sliding &= step < 0.1 * points.longest_step
-    was_sliding = case.note("sliding")[points.index] > 0
-    case.note("sliding")[points.index] = sliding
+    crossing_time = 1 / (np.abs(f) / magnitude).max(axis=0)
+    smooth_step = np.minimum(0.05 / fastest, 0.1 * points.longest_step)
+    sliding = step < np.minimum(300 * allowed * crossing_time, smooth_step)
+    longest = np.minimum(300 * SLIDING_TOLERANCE * crossing_time, smooth_step)
+    case.note("sliding step")[points.index] = np.where(sliding, longest, 0)
     rare = (points.sign != 0) & (points.high < points.peak - 25) & (points.u < points.from_u)
     drift = np.abs(points.u - points.from_u) / np.where(points.sign == 0, magnitude, 1)
     return sliding & was_sliding & (points.length > 2000) & (rare | (drift < 30 * allowed)).all(axis=0)

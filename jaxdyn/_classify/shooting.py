@@ -7,6 +7,7 @@ import numpy as np
 
 from .._kernels.lap import LOOP_RADIUS, Lap, lap
 from .._kernels.linalg import apply
+from .._kernels.stepping import Method
 from .._kernels.system import NO_SPAN
 from . import cycle
 from .batch import Case, Stretch, Trajectories, pick
@@ -118,7 +119,7 @@ def _lap(case: Case, shots: Shots) -> Lap:
     def run(at: np.ndarray, limit: np.ndarray) -> Lap:
         limit = np.minimum(limit, allowed[at]) if len(at) > lanes else allowed[at]
         some = inputs if len(at) == len(shots) else {name: pick(array, at) for name, array in inputs.items()}
-        done = case.integrate(lap, shots.stiff[at], None, lanes, steps=limit, **some)
+        done = case.integrate(lap, shots.stiff[at], Method(), lanes, steps=limit, **some)
         again = np.flatnonzero(~done.returned & (limit < allowed[at]))
         if len(again):
             for whole, part in zip(done, run(at[again], 4 * limit[again]), strict=True):

@@ -1,4 +1,4 @@
-"""Compiling, side by side, the kernels that nearly every sweep of a model comes to need."""
+"""Compiling a model's kernels side by side, by putting a copy of one point through each stage."""
 
 import contextlib
 import threading
@@ -6,13 +6,21 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import jax
 import numpy as np
 
 from .._kernels.runner import Runner
-from . import equilibrium, legs, pace, shooting
+from .._kernels.signature import Signature, layout
+from .._kernels.system import rates
+from .._kernels.with_llvm import NativeKernel
+from . import aperiodic, equilibrium, legs, pace, shooting
 from .batch import Case, Stretch
 from .shots import aim
+
+Stage = Callable[[Case, Stretch], Any]
+
+# Up to this many states the first sweep compiles every kernel, so that no later one has to. Beyond it, and
+# under XLA, that would cost every model many seconds for kernels that few need.
+MOST_STATES = 6
 
 _warmed: set[tuple[Any, ...]] = set()
 _lock = threading.Lock()
@@ -20,30 +28,72 @@ _lock = threading.Lock()
 
 @contextlib.contextmanager
 def warming_up(case: Case) -> Iterator[None]:
-    """While the caller sets off, other threads put a copy of one point through the later stages."""
-    key = (case.system, case.run.device)
+    """While the caller sets off, other threads compile what it may come to need."""
+    key = (case.system, case.run.device, case.run.native)
     with _lock:
         first = key not in _warmed and case.starts.shape[1] > 0
         _warmed.add(key)
-    forced = case.system.equations.forced
-    stages: list[Callable[[Case, Stretch], Any]] = []
-    if first and (forced or case.system.size == 2):
-        stages.append(lambda case, point: shooting.shoot(case, aim(case, point, 1, 0.25)))
-    if first and not forced:
-        stages.append(lambda case, point: equilibrium.judge(case, point, patient=False))
-    if first:
-        stages.append(lambda case, point: pace.adjust(case, point, 0, point.t))
-    with ThreadPoolExecutor(2, "jaxdyn-compiler") as threads:
+    threads = ThreadPoolExecutor(4, "jaxdyn-compiler")
+    try:
         # Their errors are dropped: the sweep meets any that matter itself.
-        for stage in stages:
-            threads.submit(_rehearse, case, stage)
+        for stage, stiff in _stages(case) if first else []:
+            threads.submit(_rehearse, case, stage, stiff)
         yield
+        threads.shutdown()
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
 
 
-def _rehearse(case: Case, stage: Callable[[Case, Stretch], Any]) -> None:
+def _stages(case: Case) -> Iterator[tuple[Stage, bool]]:
+    """Each stage, and whether to take it as a stiff point would; the slowest to compile first."""
+    system = case.system
+    forced = system.equations.forced
+    every_kernel = system.size <= MOST_STATES and case.settings.solver is None and _is_native(case)
+    if every_kernel or forced or system.size == 2:
+        yield _shoot, False
+    if every_kernel or not forced:
+        yield _settle, False
+    if every_kernel:
+        yield _shoot, True
+        for stiff in (True, False):
+            yield _travel, stiff
+            if system.size + forced >= 3 or system.angle.sum() + forced >= 2:
+                yield _survey, stiff
+    yield _adjust, False
+
+
+def _is_native(case: Case) -> bool:
+    """Whether the field itself has a translation; its kernels then nearly always have one too."""
+    inputs = layout({"t": np.zeros(1), "y": case.starts, "p": case.params(np.arange(1))})
+    return isinstance(case.run.compiled(Signature(rates, (case.system.equations,), inputs)), NativeKernel)
+
+
+def _settle(case: Case, point: Stretch) -> None:
+    point.forcing_period = 0 * point.forcing_period
+    equilibrium.judge(case, point, patient=False)
+
+
+def _shoot(case: Case, point: Stretch) -> None:
+    shooting.shoot(case, aim(case, point, 1, 0.25))
+
+
+def _adjust(case: Case, point: Stretch) -> None:
+    pace.adjust(case, point, 0, point.t)
+
+
+def _travel(case: Case, point: Stretch) -> None:
+    legs.travel_leg(case, point.onward(point.index), 1, np.inf)
+
+
+def _survey(case: Case, point: Stretch) -> None:
+    aperiodic.survey_leg(case, point.onward(point.index), 1, 0)
+
+
+def _rehearse(case: Case, stage: Stage, stiff: bool) -> None:
     index = np.arange(1)
     copy = Case(case.system, case.starts[:, :1], case.params(index), case.settings, Runner(case.run.device))
-    with jax.enable_x64(True), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         point, _ = legs.set_off(copy, index, legs.TOLERANCE)
+        point.stiff[:] = stiff
         places = dict.fromkeys(("from_u", "low", "high", "tail_low", "tail_high"), point.u)
         stage(copy, Stretch(**vars(point), **places, duration=point.h, length=np.ones(1)))

@@ -3,51 +3,45 @@
 JAX's own cache would need its global configuration changed, and would still trace each kernel again.
 """
 
-import contextlib
 import functools
 import hashlib
 import importlib.metadata
 import os
 import pickle
-import platform
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import jax
-from jax.experimental import serialize_executable
+
+from .._native import machine
 
 MAX_BYTES = 1 << 30
 
 
-def load(key: str, device: Any) -> tuple[Any, Any] | None:
-    """The executable and the note saved with it, or None where there is none that loads."""
+def load(key: str, device: Any) -> Any:
+    """What was saved under `key`. Raises where there is nothing, or where it is damaged."""
     path = _path(key, device)
     if path is None:
-        return None
-    try:
-        (code, inputs, outputs), note = pickle.loads(path.read_bytes())
-        executable = serialize_executable.deserialize_and_load(
-            code, inputs, outputs, backend=device.client, execution_devices=[device]
-        )
-        path.touch()
-    except Exception:  # Whatever is wrong with an entry, compiling again mends it.
-        return None
-    return executable, note
+        raise FileNotFoundError
+    content = path.read_bytes()
+    # Damaged machine code would load, and then crash or give wrong answers.
+    if hashlib.sha256(content[32:]).digest() != content[:32]:
+        raise ValueError(f"{path} is damaged.")
+    path.touch()
+    return pickle.loads(content[32:])
 
 
-def save(key: str, device: Any, executable: Any, note: Any) -> None:
+def save(key: str, device: Any, entry: Any) -> None:
     path = _path(key, device)
     if path is None:
         return
-    # A full disk, or an executable that cannot be serialised, only costs the next run some time.
-    with contextlib.suppress(Exception):
-        content = pickle.dumps((serialize_executable.serialize(executable), note))
-        with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".kernel", delete=False) as file:
-            file.write(content)
-        os.replace(file.name, path)
-        _evict(path.parent)
+    content = pickle.dumps(entry)
+    with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".kernel", delete=False) as file:
+        file.write(hashlib.sha256(content).digest() + content)
+    os.replace(file.name, path)
+    _evict(path.parent)
 
 
 def _path(key: str, device: Any) -> Path | None:
@@ -80,18 +74,13 @@ def _private_folder() -> Path | None:
 def _build() -> str:
     """Everything besides the model that decides a kernel's machine code."""
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
-    versions = [importlib.metadata.version(name) for name in ("jaxlib", "diffrax")]
+    for folder in (Path(__file__).parent, Path(machine.__file__).parent):
+        for source in sorted(folder.glob("*.py")):
+            digest.update(source.read_bytes())
+    versions = [importlib.metadata.version(name) for name in ("jaxlib", "diffrax", "llvmlite")]
     flags = os.environ.get("XLA_FLAGS")
-    return repr((digest.hexdigest(), jax.__version__, versions, sys.version, flags, _processor()))
-
-
-def _processor() -> str:
-    """The instruction set, since the nodes of a cluster may share a home folder."""
-    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
-        return next(line for line in lines if line.startswith(("flags", "Features")))
-    return f"{platform.machine()} {platform.node()}"
+    # The nodes of a cluster may share a home folder, but not an instruction set.
+    return repr((digest.hexdigest(), jax.__version__, versions, sys.version, flags, machine.host()))
 
 
 def _evict(folder: Path) -> None:

@@ -32,7 +32,7 @@ def spectrum(*, matrix: jax.Array) -> Spectrum:
 def closed_form(matrix: Any, xp: Any) -> Spectrum:
     """For sizes 1 and 2, in NumPy or in JAX."""
     if len(matrix) == 1:
-        return Spectrum(matrix[0], 0 * matrix[0], 0 * matrix[0])
+        return Spectrum(matrix[0], 0 * matrix[0], xp.where(xp.isfinite(matrix[0]), 0.0, xp.nan))
     (a, b), (c, d) = matrix
     middle, discriminant = (a + d) / 2, ((a - d) / 2) ** 2 + b * c
     half_gap = xp.sqrt(xp.abs(discriminant))

@@ -8,12 +8,14 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .linalg import apply, identity, inverse, largest, stored, total
+from .linalg import apply, every, identity, inverse, largest, stored, total
 from .spectrum import spectrum
-from .system import NO_SPAN, SMALLEST, System
+from .system import NO_SPAN, ROOT, SMALLEST, System
 
 # Tangents and integrals are held to this many times the tolerance of the state.
 _AUXILIARY = 30.0
+# Along a jump in the field a solver zigzags, with steps in proportion to its tolerance.
+SLIDING_TOLERANCE = 1e-4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Method:
 
     implicit: bool = False
     solver: Any = None
+    roots: bool = False  # whether to integrate roots of the states in place of logarithms; see `System`
 
     @property
     def storable(self) -> bool:
@@ -46,6 +49,7 @@ class Lanes(NamedTuple):
     longest_step: jax.Array
     span: Any = None
     amplitude: Any = 1.0  # the motion's size relative to the state's, where small motions must be resolved
+    sliding_step: Any = None  # where not zero, steps up to this long get the sliding tolerance
     extra: Any = None  # for the kernel's own rate
 
 
@@ -69,18 +73,22 @@ def attempt(
     system: System, method: Method, rate: Rate, lanes: Lanes, at: Cursor, h: jax.Array
 ) -> tuple[Cursor, jax.Array]:
     """Where a step of `h` leads, with the step size to try next, and whether its error is acceptable."""
+    if lanes.sliding_step is not None:
+        # Longer steps show that the lane has left the jump, and is owed its own tolerance again.
+        loose = SLIDING_TOLERANCE * jnp.minimum(1, lanes.sliding_step / h) ** 4
+        lanes = lanes._replace(tolerance=jnp.fmax(lanes.tolerance, loose))
     x1, k1, error, unseen = _step(system, method, rate, lanes, at, h)
     x1 = stored(x1)
-    allowed = _allowed(system, lanes, at, x1.u)
+    allowed = _allowed(system, method, lanes, at, x1.u)
     if system.equations.switches:
         # A state that sets off from rest at a switch has no size yet to measure an error against.
         allowed += 1e-13 * at.t * jnp.abs(k1.u)
     unborn = (at.size == 0) & (lanes.sign == 0) & ((at.t == 0) | (not system.equations.switches))
-    squared = _squared_size(error._replace(u=jnp.where(unborn, 0 * error.u, error.u)), allowed, lanes, at.x)
+    squared = _squared_size(error._replace(u=jnp.where(unborn, 0.0, error.u)), allowed, lanes, at.x)
     if system.angle.any():
         # An angle with a steady rate has no error, and would skip whole turns.
         squared = jnp.maximum(squared, largest(system.angle * jnp.abs(x1.u - at.x.u)) ** 10)
-    squared += total(0 * x1.u) + unseen
+    squared += jnp.where(every(jnp.isfinite(x1.u)), unseen, jnp.inf)
     if system.population.any():
         # Only populations that are not logarithms can overshoot zero; one that decays stops short of it.
         plain = system.population & (lanes.sign == 0)
@@ -124,8 +132,9 @@ def _rough_exp(x: jax.Array) -> jax.Array:
     return lax.bitcast_convert_type(bits.astype(jnp.int64), jnp.float64)
 
 
-def _allowed(system: System, lanes: Lanes, at: Cursor, u1: jax.Array) -> jax.Array:
-    size = jnp.where((lanes.sign != 0) | system.angle, 1.0, jnp.maximum(at.size, jnp.abs(u1)))
+def _allowed(system: System, method: Method, lanes: Lanes, at: Cursor, u1: jax.Array) -> jax.Array:
+    size = jnp.where(system.angle, 1.0, jnp.maximum(at.size, jnp.abs(u1)))
+    size = jnp.where(lanes.sign == 0, size, jnp.abs(u1) * (1 / ROOT) if method.roots else 1.0)
     # The last term is rounding, which would hold back the steps once a logarithm is very large.
     return lanes.tolerance * lanes.amplitude * size + lanes.grain + 1e-15 * jnp.abs(u1)
 
@@ -155,7 +164,7 @@ def _step(
     def local_rate(elapsed: Any, x: Motion, args: tuple[jax.Array, Lanes]) -> Motion:
         return rate(args[0] + elapsed, x, args[1])
 
-    allowed = _allowed(system, lanes, at, at.x.u + h * at.k.u * (at.size == 0))
+    allowed = _allowed(system, method, lanes, at, at.x.u + h * at.k.u * (at.size == 0))
     if method.solver is not None:
         unit = jax.tree.map(lambda x: jnp.broadcast_to(_AUXILIARY * lanes.tolerance, x.shape), at.x)
         args = at.t, lanes._replace(amplitude=None)

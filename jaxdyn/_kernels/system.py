@@ -3,13 +3,16 @@
 A state that cannot change sign is carried as `u = ln|y|` beside its sign. It then never crosses zero, never
 underflows, and keeps its relative accuracy however small it gets. A sign of 0 marks a state carried as
 itself: one that may change sign, or one that is exactly zero.
+
+Turning a logarithm back into a state is half the work of a step. A high root, `w = |y|^(1/64)`, behaves much
+like it and takes only six squarings, but cannot fall by more than some 15 e-folds of `y` in a step.
 """
 
 import dataclasses
 import functools
-import itertools
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -20,17 +23,25 @@ from .._model.equations import Equations
 from .linalg import Matrix, every, identity, stored
 from .runner import Runner
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
 # The field sees no smaller magnitude than this, so that rate/state stays accurate; `u` itself goes on down.
 SMALLEST = 1e-280
 LOG_SMALLEST = math.log(SMALLEST)
+ROOT = 64
 # The span of a state that is exactly zero: small enough that nudging it moves no other state.
 NO_SPAN = 1e-200
 # e^x on ±ln(2)/2 to rounding, from its Taylor series with the highest Chebyshev terms dropped.
 _TAYLOR = np.polynomial.Polynomial([1 / math.factorial(order) for order in range(16)])
-_CHEBYSHEV = _TAYLOR.convert(domain=[-0.347, 0.347], kind=np.polynomial.Chebyshev).truncate(12)
+_CHEBYSHEV = _TAYLOR.convert(domain=[-0.347, 0.347], kind=np.polynomial.Chebyshev).truncate(11)
 _EXP_SERIES = (1.0, *map(float, _CHEBYSHEV.convert(kind=np.polynomial.Polynomial).coef[1:]))
 # How far off a neighbouring trajectory runs, in units of the tangent, where the field has jumps.
 _NEIGHBOUR = 1e-6
+
+
+def _traced_once(function: Function) -> Function:
+    """For what every stage of every step calls: tracing it each time would be most of a compilation."""
+    return cast(Function, jax.jit(function, static_argnums=0))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,7 +80,7 @@ class System:
         if not self.logarithmic.any():
             return u
         floored = xp.where(u < LOG_SMALLEST, LOG_SMALLEST, u)
-        return xp.where(sign == 0, u, sign * (np.exp if xp is np else exp)(floored))
+        return xp.where(sign == 0, u, sign * np.exp(floored) if xp is np else signed_exp(floored, sign < 0))
 
     def difference(self, a: Any, b: Any, xp: Any = np) -> Any:
         """`a − b`, the short way round for angles."""
@@ -77,10 +88,22 @@ class System:
             return a - b
         return a - b - self.angle * (2 * np.pi) * xp.round((a - b) / (2 * np.pi))
 
+    @_traced_once
     def rate(self, t: jax.Array, u: jax.Array, sign: jax.Array, p: jax.Array) -> jax.Array:
         y = stored(self.state(u, sign, jnp))
         return self._per_unit(field(self.equations, t, y, p), y, sign)
 
+    @_traced_once
+    def rate_of_roots(self, t: jax.Array, w: jax.Array, sign: jax.Array, p: jax.Array) -> jax.Array:
+        least = math.exp(LOG_SMALLEST / ROOT)
+        power = jnp.where(w < least, least, w) ** ROOT
+        y = stored(jnp.where(sign == 0, w, power if self.population.all() else sign * power))
+        f = field(self.equations, t, y, p)
+        return stored(
+            jnp.stack([jnp.where(sign[i] == 0, f[i], f[i] / y[i] * (w[i] / ROOT)) for i in range(self.size)])
+        )
+
+    @_traced_once
     def rate_and_tangents(
         self, t: jax.Array, u: jax.Array, tangents: jax.Array, sign: jax.Array, p: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
@@ -92,6 +115,7 @@ class System:
         beside = jax.vmap(lambda tangent: self.rate(t, u + _NEIGHBOUR * tangent, sign, p))(tangents)
         return rate, (beside - rate) / _NEIGHBOUR
 
+    @_traced_once
     def rate_and_divergence(
         self, t: jax.Array, u: jax.Array, sign: jax.Array, p: jax.Array
     ) -> tuple[jax.Array, Any]:
@@ -101,6 +125,7 @@ class System:
         axes = jnp.broadcast_to(identity(self.size), (self.size, *y.shape))
         return rate, sum(push(axes[i])[i] - jnp.where(sign[i] == 0, 0, rate[i]) for i in range(self.size))
 
+    @_traced_once
     def chart_jacobian(
         self, t: jax.Array, u: jax.Array, span: jax.Array, sign: jax.Array, p: jax.Array
     ) -> jax.Array:
@@ -130,25 +155,25 @@ class System:
         return jnp.where(sign == 0, 1.0, y) if self.logarithmic.any() else 1.0
 
 
-def exp(x: jax.Array) -> jax.Array:
-    """e^x for x above −700, to rounding, in a third of the operations of XLA's own."""
+def signed_exp(x: jax.Array, negative: jax.Array) -> jax.Array:
+    """±e^x for x above −700, to rounding, in a third of the operations of XLA's own."""
     x = jnp.where(x > 710, 710.0, x)
-    twos = jnp.floor(x * math.log2(math.e) + 0.5)
+    twos = lax.round(x * math.log2(math.e), lax.RoundingMethod.TO_NEAREST_EVEN)
     rest = x - twos * 0.6931471803691238 - twos * 1.9082149292705877e-10
-    # Estrin's scheme: its short chains of operations overlap, where Horner's would wait on each other.
-    terms: list[Any] = list(_EXP_SERIES)
-    while len(terms) > 1:
-        pairs = itertools.zip_longest(terms[::2], terms[1::2])
-        terms, rest = [low if high is None else low + high * rest for low, high in pairs], rest * rest
-    # Adding 2^52 leaves the biased exponent in the low bits of the float.
-    power = lax.bitcast_convert_type(twos + (2.0**52 + 1023), jnp.int64) << 52
-    return terms[0] * lax.bitcast_convert_type(power, jnp.float64)
+    series: Any = _EXP_SERIES[-1]
+    for coefficient in _EXP_SERIES[-2::-1]:
+        series = series * rest + coefficient
+    # Adding 2^52 leaves the sign bit and the biased exponent in the low bits of the float.
+    bias = jnp.where(negative, 2.0**52 + 1023 + 2048, 2.0**52 + 1023)
+    return series * lax.bitcast_convert_type(lax.bitcast_convert_type(twos + bias, jnp.int64) << 52, float)
 
 
+@_traced_once
 def field(equations: Equations, t: jax.Array, y: jax.Array, p: jax.Array) -> jax.Array:
     return jax.vmap(equations.rate, in_axes=(0, 1, 1), out_axes=1)(t, y, p)
 
 
+@_traced_once
 def field_and_jacobian(
     equations: Equations, t: jax.Array, y: jax.Array, unit: jax.Array, p: jax.Array
 ) -> tuple[jax.Array, jax.Array]:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from .stepping import Cursor, Lanes, Method, Motion, Rate, attempt, choose, renormalised, start
-from .system import System
+from .system import ROOT, System
 
 # The last steps of a leg, whose extremes are kept apart: they show how near to rest the state has come.
 TAIL = 8
@@ -49,9 +49,11 @@ def travel(
     """Takes `steps` steps, rejected ones included, or fewer if that reaches the time `until`."""
 
     def rate(t: jax.Array, x: Motion, lanes: Lanes) -> Motion:
-        return Motion(system.rate(t, x.u, lanes.sign, lanes.p))
+        return Motion((system.rate_of_roots if method.roots else system.rate)(t, x.u, lanes.sign, lanes.p))
 
     lanes = Lanes(**fixed)
+    if method.roots:
+        u = jnp.where(lanes.sign == 0, u, jnp.exp(u / ROOT))
 
     def stretch(so_far: _Progress, limit: jax.Array) -> tuple[_Progress, Any]:
         fresh = so_far._replace(low=so_far.at.x.u, high=so_far.at.x.u)
@@ -64,9 +66,11 @@ def travel(
     end, boxes = lax.scan(stretch, first, jnp.stack([steps - TAIL, steps]))
     low, high = jnp.minimum(*boxes[0]), jnp.maximum(*boxes[1])
     at = end.at
-    return Leg(
-        before + at.t, at.t - (t - before), at.x.u, at.h, at.size, end.steps, low, high, end.low, end.high
-    )
+    u, size, box = at.x.u, at.size, [low, high, end.low, end.high]
+    if method.roots:
+        u, *box = jnp.where(lanes.sign == 0, places := jnp.stack([u, *box]), ROOT * jnp.log(places))
+        size = jnp.where(lanes.sign == 0, size, jnp.abs(u))
+    return Leg(before + at.t, at.t - (t - before), u, at.h, size, end.steps, *box)
 
 
 class Survey(NamedTuple):

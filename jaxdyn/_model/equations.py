@@ -30,20 +30,16 @@ class Equations:
     params: int
     nonnegative: tuple[bool, ...]
     angles: tuple[bool, ...]
+    forced: bool  # whether it has a forcing period
     jumps: bool  # whether the field may be discontinuous in the state or in time
     switches: bool  # whether it may have jumps or kinks
-    field_jaxpr: core.ClosedJaxpr = dataclasses.field(compare=False, repr=False)
-    period_jaxpr: core.ClosedJaxpr | None = dataclasses.field(compare=False, repr=False)
-
-    @property
-    def forced(self) -> bool:
-        return self.period_jaxpr is not None
+    field_jaxpr: Any = dataclasses.field(compare=False, repr=False)
+    period_jaxpr: Any = dataclasses.field(compare=False, repr=False)
 
     def rate(self, t: Any, y: Any, p: Any) -> jax.Array:
         return core.jaxpr_as_fun(self.field_jaxpr)(jnp.asarray(t, float), y, *p)[0]
 
     def period(self, p: Any) -> jax.Array:
-        assert self.period_jaxpr is not None
         return core.jaxpr_as_fun(self.period_jaxpr)(*p)[0]
 
 
@@ -89,6 +85,7 @@ def trace(model: Model, *, any_time_dependence: bool = False) -> Equations:
         params=len(model.params),
         nonnegative=tuple(name in populations for name in model.states),
         angles=tuple(name in model.angles for name in model.states),
+        forced=period_jaxpr is not None,
         jumps=bool(operations & _JUMPS),
         switches=bool(operations & (_JUMPS | _KINKS)),
         field_jaxpr=field_jaxpr,

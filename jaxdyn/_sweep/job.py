@@ -3,7 +3,7 @@
 import dataclasses
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -29,7 +29,12 @@ class Job:
     settings: Settings
 
     def run(
-        self, values: Mapping[str, np.ndarray], device: Any, stop: threading.Event, patience: float | None
+        self,
+        values: Mapping[str, np.ndarray],
+        device: Any,
+        stop: threading.Event,
+        patience: float | None,
+        classify: Callable[..., Verdicts] | None = None,
     ) -> Result | None:
         """Classifies points, or gives None once `stop` is set or `patience` seconds have passed."""
         began = time.monotonic()
@@ -39,7 +44,9 @@ class Job:
             timer.start()
         try:
             starts, params = stacked(self.model.states, values), stacked(self.model.params, values)
-            verdicts = engine.classify(self.equations, starts, params, self.settings, device, stop)
+            verdicts = (classify or engine.classify)(
+                self.equations, starts, params, self.settings, device, stop
+            )
         except CancelledError:
             return None
         finally:

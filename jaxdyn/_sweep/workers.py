@@ -1,4 +1,4 @@
-"""This machine's workers: a thread for each CPU core or each GPU."""
+"""This machine's workers: a thread for each CPU core or each GPU, most of them with a helper process."""
 
 import contextlib
 import math
@@ -16,6 +16,7 @@ import jax
 import numpy as np
 
 from .._errors import JaxdynError
+from .helper import Helpers
 from .job import Job, Result
 
 
@@ -53,8 +54,10 @@ class LocalWorkers:
         self._job, self._count = job, int(workers)
         self._threads = ThreadPoolExecutor(workers, "jaxdyn-worker")
         self._idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        helpers = Helpers()
         for worker in range(workers):
-            self._idle.put(devices[worker % len(devices)])
+            # One worker has the interpreter lock of this process to itself.
+            self._idle.put((devices[worker % len(devices)], helpers.classify if worker else None))
 
     def count(self) -> int:
         return self._count
@@ -63,11 +66,11 @@ class LocalWorkers:
         self, values: Mapping[str, np.ndarray], stop: threading.Event, patience: float | None
     ) -> Future[Result | None]:
         def work() -> Result | None:
-            device = self._idle.get()
+            device, classify = self._idle.get()
             try:
-                return self._job.run(values, device, stop, patience)
+                return self._job.run(values, device, stop, patience, classify)
             finally:
-                self._idle.put(device)
+                self._idle.put((device, classify))
 
         return self._threads.submit(work)
 

@@ -6,14 +6,17 @@ import subprocess
 import sys
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
+from zoo import harness
 from zoo.systems import SYSTEMS
 
 import jaxdyn
-from jaxdyn._classify import aperiodic, engine
+from jaxdyn._classify import aperiodic, engine, warm_up
 from jaxdyn._classify.settings import Settings
-from jaxdyn._kernels import linalg, runner
+from jaxdyn._kernels import linalg, runner, with_xla
+from jaxdyn._kernels.with_llvm import NativeKernel
 from jaxdyn._model.equations import trace
 
 ENRICHMENT = jaxdyn.models.rosenzweig_macarthur
@@ -23,9 +26,9 @@ ENRICHMENT = jaxdyn.models.rosenzweig_macarthur
 def compilations(monkeypatch):
     names, compile_ = [], runner._compile
 
-    def counted(lowered, signature):
+    def counted(signature, *where):
         names.append(signature.kernel.__name__)
-        return compile_(lowered, signature)
+        return compile_(signature, *where)
 
     monkeypatch.setattr(runner, "_compile", counted)
     return names
@@ -40,8 +43,7 @@ def fresh_cache(tmp_path, monkeypatch):
 
 def halve_as_a_new_process_would():
     runner._compiled.clear()
-    with jax.enable_x64(True):
-        assert runner.Runner()(linalg.invert, lanes=8, matrix=np.full((1, 1, 1), 2.0)).matrix.item() == 0.5
+    assert runner.Runner()(linalg.invert, lanes=8, matrix=np.full((1, 1, 1), 2.0)).matrix.item() == 0.5
 
 
 def test_other_values_and_another_grid_compile_nothing(compilations):
@@ -53,6 +55,36 @@ def test_other_values_and_another_grid_compile_nothing(compilations):
     assert compilations == []
 
 
+def test_a_later_sweep_with_stiff_chaotic_or_cycling_points_compiles_nothing(compilations, monkeypatch):
+    monkeypatch.setattr(warm_up, "MOST_STATES", 6)
+
+    def field(t, y, p):
+        """Rössler's system, and a population that follows it at any speed."""
+        x, v, z, w = y
+        return jnp.stack([-v - z, x + p["a"] * v, 0.2 + z * (x - p["c"]), p["k"] * w * (1 + x * x - w)])
+
+    model = jaxdyn.Model(field, {"x": 1, "v": 1, "z": 0.1, "w": 1}, {"a": -0.2, "c": 5.7, "k": 1})
+    assert jaxdyn.sweep(model, jaxdyn.grid(k=[1]), progress=False).to_pandas()["steps"].max() < 250
+    compilations.clear()
+    points = jaxdyn.grid(a=[0.2], c=[2.5, 5.7], k=[1, 1e6])
+    outcomes = jaxdyn.sweep(model, points, progress=False).to_pandas()["outcome"]
+    assert outcomes.tolist()[:3] == ["limit_cycle", "limit_cycle", "chaos"]
+    assert compilations == []
+
+
+@pytest.mark.parametrize("name", ["rosenzweig_macarthur", "pendulum"])
+def test_xla_gives_the_verdicts_too(name, monkeypatch):
+    """It is what runs on a GPU."""
+    monkeypatch.setenv("JAXDYN_COMPILER", "xla")
+    assert not harness.report(SYSTEMS[name])
+
+
+def test_an_unknown_compiler_is_refused(monkeypatch):
+    monkeypatch.setenv("JAXDYN_COMPILER", "gcc")
+    with pytest.raises(jaxdyn.JaxdynError, match="'llvm' or 'xla'"):
+        jaxdyn.sweep(ENRICHMENT, jaxdyn.grid(K=[2.0]), progress=False)
+
+
 def test_a_changed_constant_is_not_served_an_old_kernel():
     level = np.array([2.0])
     model = jaxdyn.Model(lambda t, y, p: level - y, {"x": 0.0})
@@ -62,13 +94,17 @@ def test_a_changed_constant_is_not_served_an_old_kernel():
         assert row["final_x"] == pytest.approx(value)
 
 
-def test_the_cache_is_private_is_used_and_mends_itself(fresh_cache, compilations):
+@pytest.mark.parametrize("compiler", ["llvm", "xla"])
+def test_the_cache_is_private_is_used_and_mends_itself(fresh_cache, compilations, monkeypatch, compiler):
+    monkeypatch.setenv("JAXDYN_COMPILER", compiler)
     halve_as_a_new_process_would()
     halve_as_a_new_process_would()
     assert compilations == ["invert"]
     (entry,) = fresh_cache.iterdir()
     assert stat.S_IMODE(fresh_cache.stat().st_mode) == 0o700
-    entry.write_bytes(entry.read_bytes()[:100])
+    content = bytearray(entry.read_bytes())
+    content[len(content) // 2] ^= 1
+    entry.write_bytes(content)
     halve_as_a_new_process_would()
     halve_as_a_new_process_would()
     assert compilations == ["invert"] * 2
@@ -96,7 +132,9 @@ assert jax.numpy.zeros(1).dtype == "float32"
 
 def test_every_kernel_lowers_for_cuda_with_no_callback(monkeypatch):
     signatures, compile_once = set(), runner._compile_once
-    monkeypatch.setattr(runner, "_compile_once", lambda s, d: signatures.add(s) or compile_once(s, d))
+    monkeypatch.setattr(
+        runner, "_compile_once", lambda s, *where: signatures.add(s) or compile_once(s, *where)
+    )
     monkeypatch.setattr(aperiodic, "SURVEY_AGE", 500)
     for name, values in (("rossler", {}), ("van_der_pol", {"mu": 1000}), ("seasonal_logistic", {})):
         model = SYSTEMS[name].model.with_values(**values, **({"c": 5.7} if name == "rossler" else {}))
@@ -105,13 +143,12 @@ def test_every_kernel_lowers_for_cuda_with_no_callback(monkeypatch):
     kinds = {(s.kernel.__name__, any(getattr(x, "implicit", 0) for x in s.statics)): s for s in signatures}
     assert {name for name, _ in kinds} >= {"travel", "settle", "lap", "survey", "spectrum", "forcing"}
     assert ("lap", True) in kinds
+    assert all(isinstance(runner.Runner().compiled(signature), NativeKernel) for signature in kinds.values())
 
-    on_gpu = runner.Runner()
-    on_gpu.on_cpu = False
-    for s in kinds.values():
-        wide = on_gpu.signature(s.kernel, s.statics, s.inputs, s.lanes)
+    for signature in kinds.values():
+        program, shape, _ = with_xla.program(signature, "gpu")
         with jax.enable_x64(True):
-            argument = jax.ShapeDtypeStruct(runner.buffer_shape(wide), np.float64)
-            module = jax.export.export(jax.jit(runner.program(wide)[0]), platforms=["cuda"])(argument)
+            argument = jax.ShapeDtypeStruct(shape, np.float64)
+            module = jax.export.export(jax.jit(program), platforms=["cuda"])(argument)
         # A custom call would be a host callback, or a library routine that takes a matrix at a time.
         assert "custom_call" not in module.mlir_module()

@@ -10,7 +10,7 @@ from jaxdyn._classify.spectrum import eigenvalues
 from jaxdyn._kernels import linalg
 from jaxdyn._kernels.runner import Runner
 from jaxdyn._kernels.solvers import LaneTsit5
-from jaxdyn._kernels.system import exp
+from jaxdyn._kernels.system import signed_exp
 
 
 @pytest.fixture(autouse=True)
@@ -21,8 +21,10 @@ def double_precision():
 
 def test_exp_is_right_to_rounding_and_overflows_to_infinity():
     x = np.random.default_rng(0).uniform(-690, 700, 10_000)
-    np.testing.assert_allclose(jax.jit(exp)(x), np.exp(x), rtol=1e-15)
-    np.testing.assert_array_equal(jax.jit(exp)(np.array([0, 800, np.nan])), [1, np.inf, np.nan])
+    exp = jax.jit(signed_exp)
+    np.testing.assert_allclose(exp(x, False), np.exp(x), rtol=1e-15)
+    np.testing.assert_array_equal(exp(x, True), -exp(x, False))
+    np.testing.assert_array_equal(exp(np.array([0, 800, np.nan]), False), [1, np.inf, np.nan])
 
 
 @pytest.mark.parametrize("size", [1, 2, 4, 7])

@@ -1,0 +1,47 @@
+"""Kernels as machine code of their own, which reads and writes NumPy's arrays in place."""
+
+import threading
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from .._native import machine
+from .signature import USUAL_LANES, Layout, Signature, layout
+
+# Threads that traced side by side would all finish late. In turn, each hands LLVM work while the next traces.
+_tracing = threading.Lock()
+
+
+class NativeKernel:
+    def __init__(self, code: machine.Code, result_type: type, outputs: Layout) -> None:
+        self._parts = code, result_type, outputs
+        self._function = machine.Function(code)
+        self.lanes = code.lanes
+
+    @classmethod
+    def compile(cls, signature: Signature, target: machine.Target | None = None) -> Self:
+        """Raises `Unsupported` for a kernel that is XLA's to compile."""
+        names = [name for name, _, _ in signature.inputs]
+        one_point = [jax.ShapeDtypeStruct((*shape, 1), kind) for _, shape, kind in signature.inputs]
+        # More registers for each value keep the processor busy while the first waits for a result.
+        registers = max(1, signature.lanes // USUAL_LANES)
+        with _tracing:
+            jaxpr, result = jax.make_jaxpr(
+                lambda *arrays: signature.apply(dict(zip(names, arrays, strict=True))), return_shape=True
+            )(*one_point)
+            source = machine.write_source(jaxpr, registers, target or machine.host())
+        return cls(machine.compile_source(source), type(result), layout(result._asdict()))
+
+    def __call__(self, inputs: Mapping[str, np.ndarray], pieces: Iterable[tuple[int, int]]) -> Any:
+        _, result_type, outputs = self._parts
+        arrays = [np.ascontiguousarray(array) for array in inputs.values()]
+        results = [np.empty((*shape, arrays[0].shape[-1]), kind) for _, shape, kind in outputs]
+        run = self._function.bind(arrays + results)
+        for first, last in pieces:
+            run(first, last)
+        return result_type(*results)
+
+    def stored(self) -> Any:
+        return self._parts

@@ -1,0 +1,269 @@
+"""Operations on single nodes, with the meaning that XLA gives them. Constants are folded on the way.
+
+One rule differs from XLA's: a constant zero times anything is zero, even times infinity. That takes the
+structural zeros out of every Jacobian.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .graph import BOOL, LANES, Node, vector_type
+
+Operation = Callable[..., Node]
+
+
+def folding(compute: Callable[..., Any]) -> Callable[[Operation], Operation]:
+    """Lets plain numbers be operands, and gives `compute`'s answer where all the operands are constants."""
+
+    def decorate(build: Operation) -> Operation:
+        @functools.wraps(build)
+        def operation(a: Any, b: Any = None) -> Node:
+            if b is None:
+                operands: tuple[Node, ...] = (a,)
+            else:
+                operands = (like(b, a), b) if type(a) is not Node else (a, like(a, b))
+            if operands[0].constant is None or operands[-1].constant is None:
+                return build(*operands)
+            value = compute(*(operand.constant for operand in operands))
+            return operands[0].graph.constant(value, value.dtype)
+
+        return operation
+
+    return decorate
+
+
+def like(node: Node, value: Any) -> Node:
+    return value if type(value) is Node else node.graph.constant(value, node.dtype)
+
+
+def _binary(a: Node, b: Node, on_floats: str, on_signed: str, on_unsigned: str = "") -> Node:
+    name = {"f": on_floats, "i": on_signed}.get(a.dtype.kind, on_unsigned or on_signed)
+    return a.graph.operation(_binary_text(name, a.dtype), BOOL if "cmp" in name else a.dtype, a, b)
+
+
+@functools.cache
+def _binary_text(name: str, dtype: np.dtype) -> str:
+    return f"{name} {vector_type(dtype)} {{0}}, {{1}}"
+
+
+def intrinsic(name: str, *operands: Node) -> Node:
+    """One of LLVM's own functions of floats."""
+    a, vector = operands[0], vector_type(operands[0].dtype)
+    arguments = ", ".join(f"{vector} {{{place}}}" for place in range(len(operands)))
+    text = f"call {vector} @llvm.{name}.v{LANES}f{8 * a.dtype.itemsize}({arguments})"
+    return a.graph.operation(text, a.dtype, *operands)
+
+
+@folding(np.add)
+def add(a: Node, b: Node) -> Node:
+    return b if a.constant == 0 else a if b.constant == 0 else _binary(a, b, "fadd contract", "add")
+
+
+@folding(np.subtract)
+def subtract(a: Node, b: Node) -> Node:
+    return a if b.constant == 0 else _binary(a, b, "fsub contract", "sub")
+
+
+@folding(np.multiply)
+def multiply(a: Node, b: Node) -> Node:
+    if a.constant == 0 or b.constant == 1:
+        return a
+    if b.constant == 0 or a.constant == 1:
+        return b
+    return _binary(a, b, "fmul contract", "mul")
+
+
+@folding(np.negative)
+def negative(a: Node) -> Node:
+    if a.dtype.kind != "f":
+        return subtract(0, a)
+    return a.graph.operation(f"fneg {vector_type(a.dtype)} {{0}}", a.dtype, a)
+
+
+def divide(a: Node, b: Node) -> Node:
+    if a.dtype.kind == "f":
+        return _divide_floats(a, b)
+    return select(equal(b, 0), invert(like(a, 0)), subtract(*_whole_quotient(a, b)))
+
+
+@folding(np.divide)
+def _divide_floats(a: Node, b: Node) -> Node:
+    if b.constant is not None and 1e-30 < abs(b.constant) < 1e30:
+        return multiply(a, 1 / b.constant)
+    return a if a.constant == 0 else _binary(a, b, "fdiv", "")
+
+
+def _whole_quotient(a: Node, b: Node) -> tuple[Node, Node]:
+    """Two terms whose difference is a/b. The processor would trap on a divisor of 0, and may on −1."""
+    minus_one = equal(b, -1) if a.dtype.kind == "i" else a.graph.constant(False, BOOL)
+    quotient = _truncated(a, select(either(minus_one, equal(b, 0)), like(a, 1), b))
+    return select(minus_one, like(a, 0), quotient), select(minus_one, a, like(a, 0))
+
+
+@folding(lambda a, b: (a - np.fmod(a, b)) // b)
+def _truncated(a: Node, b: Node) -> Node:
+    return _binary(a, b, "", "sdiv", "udiv")
+
+
+def whole_remainder(a: Node, b: Node) -> Node:
+    return subtract(a, multiply(divide(a, b), b))
+
+
+def _plain(compute: Callable[..., Any], *names: str) -> Operation:
+    return folding(compute)(lambda a, b: _binary(a, b, *names))
+
+
+equal = _plain(np.equal, "fcmp oeq", "icmp eq")
+unequal = _plain(np.not_equal, "fcmp une", "icmp ne")
+less = _plain(np.less, "fcmp olt", "icmp slt", "icmp ult")
+at_most = _plain(np.less_equal, "fcmp ole", "icmp sle", "icmp ule")
+greater = _plain(np.greater, "fcmp ogt", "icmp sgt", "icmp ugt")
+at_least = _plain(np.greater_equal, "fcmp oge", "icmp sge", "icmp uge")
+differing = _plain(np.bitwise_xor, "", "xor")
+
+
+@folding(np.bitwise_and)
+def both(a: Node, b: Node) -> Node:
+    if a.dtype == BOOL and (a.constant is not None or b.constant is not None):
+        return select(a, b, a) if a.constant is not None else select(b, a, b)
+    return _binary(a, b, "", "and")
+
+
+@folding(np.bitwise_or)
+def either(a: Node, b: Node) -> Node:
+    if a.dtype == BOOL and (a.constant is not None or b.constant is not None):
+        return select(a, a, b) if a.constant is not None else select(b, b, a)
+    return _binary(a, b, "", "or")
+
+
+def invert(a: Node) -> Node:
+    return differing(a, ~a.dtype.type(0))
+
+
+def select(condition: Node, a: Node, b: Node) -> Node:
+    if condition.constant is not None or a is b:
+        return a if condition.constant else b
+    # The same choice made twice over, as when a loop that masks its own lanes is masked again.
+    if a.text.startswith("select") and a.operands[0] is condition:
+        a = a.operands[1]
+    return a.graph.operation(_select_text(a.dtype), a.dtype, condition, a, b)
+
+
+@functools.cache
+def _select_text(dtype: np.dtype) -> str:
+    return f"select {vector_type(BOOL)} {{0}}, {vector_type(dtype)} {{1}}, {vector_type(dtype)} {{2}}"
+
+
+def _extreme(compute: Callable[..., Any], beats: Operation) -> Operation:
+    def build(a: Node, b: Node) -> Node:
+        if b.constant is not None:
+            a, b = b, a
+        # One instruction, which already passes on a NaN in `b`.
+        chosen = select(beats(a, b), a, b)
+        return select(unequal(a, a), a, chosen) if a.dtype.kind == "f" else chosen
+
+    return folding(compute)(build)
+
+
+maximum, minimum = _extreme(np.maximum, greater), _extreme(np.minimum, less)
+
+
+def clamp(low: Any, a: Node, high: Any) -> Node:
+    return minimum(maximum(a, low), high)
+
+
+@folding(np.abs)
+def absolute(a: Node) -> Node:
+    return intrinsic("fabs", a) if a.dtype.kind == "f" else select(less(a, 0), negative(a), a)
+
+
+def sign(a: Node) -> Node:
+    below = select(less(a, 0), like(a, -1), a) if a.dtype.kind != "u" else a
+    return select(greater(a, 0), like(a, 1), below)
+
+
+def _of_floats(compute: Callable[..., Any], name: str) -> Operation:
+    return folding(compute)(lambda a: intrinsic(name, a))
+
+
+sqrt, floor, ceil = _of_floats(np.sqrt, "sqrt"), _of_floats(np.floor, "floor"), _of_floats(np.ceil, "ceil")
+round_to_even, truncate = _of_floats(np.rint, "roundeven"), _of_floats(np.trunc, "trunc")
+
+
+def round_away(a: Node) -> Node:
+    whole = truncate(a)
+    return select(at_least(absolute(subtract(a, whole)), 0.5), add(whole, sign(a)), whole)
+
+
+def integer_power(a: Node, exponent: int) -> Node:
+    if exponent < 0:
+        return divide(like(a, 1), integer_power(a, -exponent))
+    if exponent < 2:
+        return a if exponent else like(a, 1)
+    half = integer_power(a, exponent // 2)
+    return multiply(multiply(half, half), a if exponent % 2 else 1)
+
+
+_left = _plain(np.left_shift, "", "shl")
+_right = _plain(np.right_shift, "", "ashr", "lshr")
+
+
+def shift_left(a: Node, count: Any) -> Node:
+    return select(_fits(a, count), _left(a, count), like(a, 0))
+
+
+def shift_right(a: Node, count: Any) -> Node:
+    """Fills with zeros."""
+    unsigned = _unsigned(a)
+    moved = bitcast(_right(unsigned, _unsigned(like(a, count))), a.dtype)
+    return select(_fits(a, count), moved, like(a, 0))
+
+
+def _fits(a: Node, count: Any) -> Node:
+    return less(_unsigned(like(a, count)), 8 * a.dtype.itemsize)
+
+
+def _unsigned(a: Node) -> Node:
+    return bitcast(a, np.dtype(f"u{a.dtype.itemsize}"))
+
+
+def _cast(name: str, a: Node, dtype: np.dtype) -> Node:
+    # The comment keeps apart integers that differ only in being signed.
+    text = f"{name} {vector_type(a.dtype)} {{0}} to {vector_type(dtype)} ; {dtype.kind}"
+    return a.graph.operation(text, dtype, a)
+
+
+def bitcast(a: Node, dtype: np.dtype) -> Node:
+    if a.constant is not None:
+        return a.graph.constant(a.constant.view(dtype), dtype)
+    return a if a.dtype == dtype else _cast("bitcast", a, dtype)
+
+
+def convert(a: Node, dtype: np.dtype) -> Node:
+    source, target = a.dtype.kind, dtype.kind
+    if a.dtype == dtype:
+        return a
+    if target == "b":
+        return unequal(a, 0)
+    if source == "b":
+        return select(a, a.graph.constant(1, dtype), a.graph.constant(0, dtype))
+    if source == "f" != target:
+        # Out of range LLVM's conversion is undefined, where XLA's saturates.
+        limits, wide = np.iinfo(dtype), convert(a, np.dtype(float))
+        inside = clamp(limits.min, wide, np.nextafter(limits.max + 1.0, 0))
+        a = select(equal(wide, wide), inside, like(wide, 0))
+    if a.constant is not None:
+        return a.graph.constant(a.constant.astype(dtype), dtype)
+    wider = dtype.itemsize > a.dtype.itemsize
+    if target == "f":
+        name = {"f": "fpext" if wider else "fptrunc", "i": "sitofp", "u": "uitofp"}[source]
+    elif source == "f":
+        name = "fptosi" if target == "i" else "fptoui"
+    elif wider:
+        name = "sext" if source == "i" else "zext"
+    else:
+        name = "bitcast" if dtype.itemsize == a.dtype.itemsize else "trunc"
+    return _cast(name, a, dtype)

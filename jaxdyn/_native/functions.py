@@ -1,0 +1,172 @@
+"""Transcendental functions: the common ones written out for all lanes, and the rest from the C library."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .arithmetic import (
+    Operation,
+    absolute,
+    add,
+    bitcast,
+    both,
+    clamp,
+    convert,
+    differing,
+    divide,
+    either,
+    equal,
+    folding,
+    greater,
+    integer_power,
+    intrinsic,
+    less,
+    like,
+    minimum,
+    multiply,
+    negative,
+    select,
+    shift_left,
+    shift_right,
+    sqrt,
+    subtract,
+    unequal,
+)
+from .graph import FLOAT, INT, Node, vector_type
+
+# A function with this prefix calls its namesake in the C library for one lane after another.
+EACH_LANE = "each_lane_"
+# Adding this to a float rounds it to a whole number, which the sum's low bits then hold.
+_ROUNDER = 1.5 * 2.0**52
+# Sums of parts whose products with a whole number up to 2^20 are exact (Cody and Waite 1980).
+_LN_2 = (0.6931471803691238, 1.9082149292705877e-10)
+_HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
+
+
+def _economised(taylor: Sequence[float], low: float, high: float, terms: int) -> list[float]:
+    """A shorter series that is as good between `low` and `high`, by dropping Chebyshev terms."""
+    series = np.polynomial.Polynomial(taylor).convert(domain=[low, high], kind=np.polynomial.Chebyshev)
+    return list(map(float, series.truncate(terms).convert(kind=np.polynomial.Polynomial).coef.real))
+
+
+# (e^r − 1 − r)/r² in r; and in z = r²: (sin r − r)/r³, (cos r − 1)/r² and (atanh r − r)/r³.
+_EXP = _economised([1 / math.factorial(n + 2) for n in range(16)], -0.347, 0.347, 11)
+_SIN = _economised([-((-1) ** n) / math.factorial(2 * n + 3) for n in range(10)], 0, 0.62, 6)
+_COS = _economised([-((-1) ** n) / math.factorial(2 * n + 2) for n in range(10)], 0, 0.62, 7)
+_ATANH = _economised([1 / (2 * n + 3) for n in range(14)], 0, 0.0295, 7)
+
+
+def _polynomial(coefficients: Sequence[float], x: Node) -> Node:
+    """Estrin's scheme, whose short chains of operations overlap."""
+    terms = [like(x, coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = itertools.zip_longest(terms[::2], terms[1::2])
+        terms, x = (
+            [low if high is None else add(low, multiply(high, x)) for low, high in pairs],
+            multiply(x, x),
+        )
+    return terms[0]
+
+
+def _reduced(x: Node, parts: Sequence[float]) -> tuple[Node, Node]:
+    """`x` less the nearest multiple of the sum of `parts`, and an integer whose low bits count them."""
+    rounded = add(multiply(x, 1 / sum(parts)), _ROUNDER)
+    count = subtract(rounded, _ROUNDER)
+    for part in parts:
+        x = subtract(x, multiply(count, part))
+    return x, bitcast(rounded, INT)
+
+
+def _exp_parts(x: Node) -> tuple[Node, Node]:
+    """`(m, s)` with e^x = 2·s·(1 + m). Where e^x is below 3e-308, `s` is zero."""
+    rest, count = _reduced(clamp(-708.5, x, 710.0), _LN_2)
+    half_scale = bitcast(shift_left(add(count, 1022), 52), FLOAT)
+    return add(rest, multiply(multiply(rest, rest), _polynomial(_EXP, rest))), half_scale
+
+
+def _in_double(compute: Callable[..., Any]) -> Callable[[Operation], Operation]:
+    def decorate(build: Operation) -> Operation:
+        return folding(compute)(lambda *x: convert(build(*(convert(each, FLOAT) for each in x)), x[0].dtype))
+
+    return decorate
+
+
+@_in_double(np.exp)
+def exp(x: Node) -> Node:
+    small, half_scale = _exp_parts(x)
+    return multiply(add(multiply(small, 2.0), 2.0), half_scale)
+
+
+@_in_double(np.expm1)
+def expm1(x: Node) -> Node:
+    small, half_scale = _exp_parts(x)
+    return multiply(add(multiply(small, half_scale), subtract(half_scale, 0.5)), 2.0)
+
+
+@_in_double(np.tanh)
+def tanh(x: Node) -> Node:
+    grown = expm1(multiply(minimum(absolute(x), 20.0), 2.0))
+    return intrinsic("copysign", divide(grown, add(grown, 2.0)), x)
+
+
+def logistic(x: Node) -> Node:
+    return divide(like(x, 1), add(exp(negative(x)), 1))
+
+
+@_in_double(np.log)
+def log(x: Node) -> Node:
+    # x = 2^twos · mantissa, with the mantissa between 1/√2 and √2.
+    bits = add(bitcast(x, INT), int(np.float64(1).view(INT) - np.sqrt(0.5).view(INT)))
+    mantissa = bitcast(add(both(bits, 2**52 - 1), np.sqrt(0.5).view(INT)), FLOAT)
+    twos = subtract(bitcast(either(shift_right(bits, 52), np.float64(2**52).view(INT)), FLOAT), 2**52 + 1023)
+    excess = subtract(mantissa, 1.0)
+    ratio = divide(excess, add(excess, 2.0))
+    square = multiply(ratio, ratio)
+    # ln(mantissa) = 2·atanh(ratio), arranged so that its leading term is exact.
+    series = multiply(multiply(square, 2.0), _polynomial(_ATANH, square))
+    small = add(multiply(ratio, subtract(series, excess)), multiply(twos, _LN_2[1]))
+    value = add(add(small, excess), multiply(twos, _LN_2[0]))
+    value = select(greater(x, 0), select(less(x, np.inf), value, x), like(x, np.nan))
+    return select(equal(x, 0), like(x, -np.inf), value)
+
+
+def _sine(x: Node, quarter_turns: int) -> Node:
+    """sin(x + quarter_turns·π/2). Beyond 1e6 its error may be as large as the rounding of `x` itself."""
+    rest, count = _reduced(x, _HALF_PI)
+    rest, count = clamp(-0.8, rest, 0.8), add(count, quarter_turns)
+    square = multiply(rest, rest)
+    sine = add(rest, multiply(multiply(rest, square), _polynomial(_SIN, square)))
+    cosine = add(multiply(square, _polynomial(_COS, square)), 1.0)
+    value = select(unequal(both(count, 1), 0), cosine, sine)
+    return bitcast(differing(bitcast(value, INT), shift_left(both(count, 2), 62)), FLOAT)
+
+
+sin, cos = _in_double(np.sin)(lambda x: _sine(x, 0)), _in_double(np.cos)(lambda x: _sine(x, 1))
+
+
+def from_library(name: str, compute: Callable[..., Any]) -> Operation:
+    def call(*operands: Node) -> Node:
+        arguments = ", ".join(f"{vector_type(FLOAT)} {{{place}}}" for place in range(len(operands)))
+        text = f"call {vector_type(FLOAT)} @{EACH_LANE}{name}({arguments})"
+        return operands[0].graph.operation(text, FLOAT, *operands)
+
+    return _in_double(compute)(call)
+
+
+_power = from_library("pow", np.power)
+
+
+def power(base: Node, exponent: Node) -> Node:
+    exponent = convert(exponent, base.dtype)
+    fixed = exponent.constant
+    if fixed is None or not (abs(fixed) <= 16 and 2 * fixed % 1 == 0):
+        return _power(base, exponent)
+    return integer_power(base, int(fixed)) if fixed % 1 == 0 else _half_power(base, float(fixed))
+
+
+def _half_power(base: Node, exponent: float) -> Node:
+    rising = multiply(integer_power(base, int(abs(exponent))), sqrt(base))
+    return rising if exponent > 0 else divide(like(base, 1), rising)

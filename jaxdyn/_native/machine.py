@@ -1,0 +1,124 @@
+"""From a JAX function to machine code for this processor, and from machine code to a callable."""
+
+import ctypes
+import functools
+import math
+import os
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import llvmlite.binding as llvm
+import numpy as np
+
+from . import module
+from .graph import Graph, Unsupported, needed
+from .translate import translate
+
+# Past this, LLVM takes longer than XLA does.
+_MOST_OPERATIONS = 60_000
+_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 3)
+_lock = threading.Lock()
+
+
+class Target(NamedTuple):
+    triple: str
+    processor: str
+    features: str
+
+    @property
+    def architecture(self) -> str:
+        return self.triple.partition("-")[0].replace("arm64", "aarch64")
+
+    @property
+    def width(self) -> int:
+        """The doubles in a vector register."""
+        features = self.features.split(",")
+        return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
+class Source(NamedTuple):
+    text: str
+    library: Sequence[str]  # the functions of the C library that it calls
+    lanes: int
+    target: Target
+
+
+class Code(NamedTuple):
+    machine_code: bytes
+    lanes: int
+    library: Sequence[str]
+
+
+@functools.cache
+def host() -> Target:
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return Target(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
+
+
+def write_source(jaxpr: Any, registers: int, target: Target) -> Source:
+    """Translates a function whose inputs and outputs all have one point on their last axis.
+
+    Each value is spread across `registers` vector registers.
+    """
+    if target.architecture not in module.ARCHITECTURES or os.name != "posix":
+        raise Unsupported(target.triple)
+    graph, inputs = Graph(_MOST_OPERATIONS), []
+    for array, aval in enumerate(jaxpr.in_avals):
+        rows = [module.load(graph, array, row, aval.dtype) for row in range(math.prod(aval.shape))]
+        inputs.append(np.fromiter(rows, object, len(rows)).reshape(aval.shape))
+    with np.errstate(all="ignore"):
+        outputs = translate(graph, jaxpr, inputs)
+    stores = [
+        module.store(node, array, row)
+        for array, output in enumerate(outputs, len(inputs))
+        for row, node in enumerate(output.flat)
+    ]
+    lanes = target.width * registers
+    return Source(*module.write(graph, needed(stores), lanes, target.architecture), lanes, target)
+
+
+def compile_source(source: Source) -> Code:
+    """Other threads go on meanwhile."""
+    with _lock:
+        parsed = llvm.parse_assembly(source.text, llvm.create_context())
+        parsed.triple = source.target.triple
+        parsed.verify()
+        # The graph's own order interleaves independent work. Rescheduling takes a third of the time, and
+        # gives slower code. The option is the whole process's, so it is put back.
+        llvm.set_option("", "-enable-misched=false")
+        try:
+            return Code(_machine(source.target).emit_object(parsed), source.lanes, source.library)
+        finally:
+            llvm.set_option("", "-enable-misched=true")
+
+
+def _machine(target: Target) -> Any:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return llvm.Target.from_triple(target.triple).create_target_machine(
+        cpu=target.processor, features=target.features, opt=1, jit=True
+    )
+
+
+class Function:
+    """Loaded machine code. Other threads go on while it runs."""
+
+    def __init__(self, code: Code) -> None:
+        self.lanes = code.lanes
+        with _lock:
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine(host()))
+            # LLVM would end the process over a function that it cannot find.
+            if missing := [name for name in code.library if not llvm.address_of_symbol(name)]:
+                raise Unsupported(", ".join(missing))
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(code.machine_code))
+            self._engine.finalize_object()
+            self._entry = _SIGNATURE(self._engine.get_function_address(module.ENTRY))
+
+    def bind(self, arrays: Sequence[np.ndarray]) -> Callable[[int, int], None]:
+        """The function of a range of points. `arrays` are the inputs and outputs, and must be kept alive."""
+        addresses = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
+        return functools.partial(self._entry, addresses, arrays[0].shape[-1])
