@@ -10,6 +10,7 @@ import sys
 import time
 
 import numpy as np
+import psutil
 
 from .workloads import SIDE, WORKLOADS
 
@@ -36,12 +37,12 @@ def serve(contender, name, strides, cores, saved):
     cold = time.perf_counter() - began
     _answer(max(cold - _timed(run, few)[0], 0))
 
-    before = _kernels_in_cache()
+    before, peak = _kernels_in_cache(), 0
     for _ in sys.stdin:
         verdicts = None  # so that two runs' results are never held at once
         seconds, verdicts = _timed(run, (rows, columns))
+        peak = max(peak, _peak_bytes(workers=cores if contender == "scipy" else 0))
         _answer(len(rows) * len(columns) / seconds)
-    peak = _peak_bytes(workers=cores if contender == "scipy" else 0)
 
     words, codes = np.unique(verdicts().astype(str), return_inverse=True)
     np.savez(saved, words=words, codes=codes.astype(np.int16).reshape(len(rows), len(columns)))
@@ -66,13 +67,18 @@ def _kernels_in_cache():
 
 
 def _peak_bytes(workers):
-    status = pathlib.Path("/proc/self/status")
+    """The sum of the peaks of this process, of those that help it now, and of `workers` that have ended."""
     unit = 1 if sys.platform == "darwin" else 1024
-    if status.exists():  # Linux's ru_maxrss starts from the parent's
-        own = int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1])
-    else:
-        own = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return unit * (own + workers * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+    ended = workers * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    if sys.platform != "linux":
+        return unit * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss + ended)
+    # Linux's ru_maxrss starts from the parent's.
+    return unit * (sum(map(peak_kilobytes, [psutil.Process(), *psutil.Process().children()])) + ended)
+
+
+def peak_kilobytes(process):
+    found = re.search(r"VmHWM:\s*(\d+)", pathlib.Path(f"/proc/{process.pid}/status").read_text())
+    return int(found[1]) if found else 0
 
 
 def _timed(run, axes):

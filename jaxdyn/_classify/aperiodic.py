@@ -29,8 +29,8 @@ def can_wander(case: Case, points: Trajectories) -> np.ndarray:
 
 def remember(case: Case, points: Stretch) -> None:
     """Keeps what a survey of the next leg needs to know of this one."""
-    case.note("last box", 2, case.system.size)[:, :, points.index] = points.low, points.high
-    case.note("mean step")[points.index] = points.duration / points.length
+    case.notes.last_box[:, :, points.index] = points.low, points.high
+    case.notes.mean_step[points.index] = points.duration / points.length
 
 
 @dataclasses.dataclass
@@ -47,11 +47,11 @@ class _Tally:
 def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stretch:
     """Travels one leg with a tangent, and notes the point's outcome in case it does not close."""
     system, index = case.system, points.index
-    old_low, old_high = case.note("last box", 2, system.size)[:, :, index]
+    old_low, old_high = case.notes.last_box[:, :, index]
     extent, magnitude, amplitude = ranges(case, points, old_low, old_high)
     span = np.where(points.absent(), NO_SPAN, np.maximum(extent, 1e-3 * amplitude * magnitude))
     centre = np.where(system.angle, 0, (old_low + old_high) / 2)
-    tally = _Tally(*case.note("tally", 5)[:, index])
+    tally = _Tally(*case.notes.tally[:, index])
     # Chaos forgives small errors; a torus, above all in a conservative system, drifts with them.
     tolerance = np.where(tally.last_growth > 20, 1e-7, np.where(tally.time > 0, 1e-9, 1e-8))
     blocks = _blocks(case, points, length, age, span, centre, np.maximum(tolerance * amplitude, 1e-13))
@@ -87,19 +87,19 @@ def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stret
         legs=carried * tally.legs + 1,
         last_growth=growth,
     )
-    case.note("tally", 5)[:, index] = list(vars(tally).values())
-    totals = case.note("totals", 3, system.size)
+    case.notes.tally[:, index] = list(vars(tally).values())
+    totals = case.notes.totals
     least, most, integral = totals[:, :, index]
     totals[:, :, index] = (
         np.where(carried, np.minimum(least, low), low),
         np.where(carried, np.maximum(most, high), high),
         carried * integral + sum(b.integral for b in blocks),
     )
-    case.note("fading", system.size)[:, index] = fading
+    case.notes.fading[:, index] = fading
 
     exponent = tally.growth / tally.time
     variance = (tally.squares / tally.time - exponent**2) / (_BLOCKS * tally.legs - 1)
-    patience = np.where(case.note("stable root")[index] > 0, 0.6, 0.2) * case.settings.max_steps
+    patience = np.where(case.notes.stable_root[index] > 0, 0.6, 0.2) * case.settings.max_steps
     lasted = (stretch.steps >= np.maximum(_CHAOS_AGE, patience)) & (tally.legs >= 2)
     chaotic = lasted & (tally.growth > 40) & (variance < (0.12 * exponent) ** 2)
     chaotic &= sum(growths[_BLOCKS // 2 :]) > 0.3 * exponent * sum(times[_BLOCKS // 2 :])
@@ -107,29 +107,29 @@ def survey_leg(case: Case, points: Trajectories, length: int, age: int) -> Stret
     # On a torus a tangent grows at most in proportion to the time.
     toroidal = (age >= _TORUS_AGE) & agree & carried & (np.abs(growth + earlier) < 10)
     toroidal &= tally.growth < 12 + 2 * np.log(age / 1000)
-    case.note("no torus")[index[~carried]] = 0
+    case.notes.no_torus[index[~carried]] = 0
     if system.equations.forced and toroidal.any():
         # Forcing that has died with its species leaves a plain cycle, which the stroboscope cannot close.
         y = np.where(fading, 0, system.state(stretch.u, stretch.sign))
         felt = case.run(forcing, system.equations, y=y, p=case.params(index)).felt
         toroidal &= felt | (points.forcing_period == 0)
     kinds = np.select([chaotic, toroidal], [Outcome.CHAOS, Outcome.QUASIPERIODIC], 0)
-    case.note("candidate")[index] = kinds
-    case.note("nearly closed")[index] = 0
+    case.notes.candidate[index] = kinds
+    case.notes.nearly_closed[index] = 0
     return stretch
 
 
 def conclude(case: Case, points: Trajectories) -> np.ndarray:
     """Gives their verdicts to the candidates that shooting could not close, and says which they are."""
-    outcome = case.note("candidate")[points.index]
-    closing = (case.note("nearly closed") + case.note("no torus"))[points.index] > 0
+    outcome = case.notes.candidate[points.index]
+    closing = (case.notes.nearly_closed + case.notes.no_torus)[points.index] > 0
     decided = (outcome == Outcome.CHAOS) | ((outcome == Outcome.QUASIPERIODIC) & ~closing & in_phase(points))
-    case.note("candidate")[points.index] = 0
+    case.notes.candidate[points.index] = 0
     if decided.any():
-        points, size = points[decided], case.system.size
-        tally = _Tally(*case.note("tally", 5)[:, points.index])
-        low, high, integral = case.note("totals", 3, size)[:, :, points.index]
-        fading = case.note("fading", size)[:, points.index] > 0
+        points = points[decided]
+        tally = _Tally(*case.notes.tally[:, points.index])
+        low, high, integral = case.notes.totals[:, :, points.index]
+        fading = case.notes.fading[:, points.index] > 0
         columns = case.extent(points.sign, low, high, integral / tally.time, high - low > 2 * np.pi)
         columns["final"] = case.reported(points.u, points.sign)
         columns = {name: np.where(fading, 0, values) for name, values in columns.items()}
@@ -146,7 +146,7 @@ def conclude(case: Case, points: Trajectories) -> np.ndarray:
 
 def surveyed(case: Case, points: Trajectories) -> np.ndarray:
     """Whether the point has kept to one region for several legs."""
-    return _Tally(*case.note("tally", 5)[:, points.index]).legs >= 2
+    return _Tally(*case.notes.tally[:, points.index]).legs >= 2
 
 
 def _blocks(
@@ -159,14 +159,14 @@ def _blocks(
     tolerance: np.ndarray,
 ) -> list[Survey]:
     system, index = case.system, points.index
-    tangent = case.note("tangent", system.size)[:, index]
+    tangent = case.notes.tangent[:, index]
     fresh = ~(np.abs(tangent).max(axis=0) > 1e-3)
     tangent = np.where(fresh, np.cos(np.arange(system.size))[:, None], tangent) * ~points.absent()
     steps = np.minimum(length, case.settings.max_steps - points.steps)
     # The window must end within the leg, whose duration is known only from the last one's steps.
-    last_tolerance = case.note("survey tolerance")[index]
+    last_tolerance = case.notes.survey_tolerance[index]
     shrink = (tolerance / np.where(last_tolerance > 0, last_tolerance, points.tolerance)) ** 0.2
-    window = np.stack([points.t, 0.85 * steps * shrink * case.note("mean step")[index]])
+    window = np.stack([points.t, 0.85 * steps * shrink * case.notes.mean_step[index]])
     typical = np.abs(system.state(np.where(points.sign == 0, np.abs(centre), centre) + span / 2, points.sign))
     inputs = kernel_inputs(case, points, age) | {"tolerance": tolerance, "tangent": tangent}
     inputs |= {"span": span, "centre": centre, "window": window, "typical": np.maximum(typical, NO_SPAN)}
@@ -176,15 +176,15 @@ def _blocks(
         blocks.append(
             case.integrate(
                 survey,
-                points.stiff,
                 Method(solver=case.settings.solver),
                 32 if system.size <= 12 else 16,
+                stiff=points.stiff,
                 **inputs,
             )
         )
         inputs |= {name: getattr(blocks[-1], name) for name in ("t", "u", "h", "size", "tangent")}
-    case.note("tangent", system.size)[:, index] = np.nan_to_num(blocks[-1].tangent)
-    case.note("survey tolerance")[index] = tolerance
+    case.notes.tangent[:, index] = np.nan_to_num(blocks[-1].tangent)
+    case.notes.survey_tolerance[index] = tolerance
     return blocks
 
 
@@ -211,6 +211,6 @@ def _averages_agree(
     unit = np.where(case.system.angle, 1.0, span)
     mean = first / weight
     averages = np.stack([centre + unit * mean, unit * np.sqrt(np.maximum(second / weight - mean**2, 0))])
-    previous = case.note("averages", 2, case.system.size)[:, :, index]
-    case.note("averages", 2, case.system.size)[:, :, index] = averages
+    previous = case.notes.averages[:, :, index]
+    case.notes.averages[:, :, index] = averages
     return (ignored | (np.abs(averages - previous) <= _TORUS_AGREEMENT * unit).all(axis=0)).all(axis=0)

@@ -10,14 +10,25 @@ from .._kernels.runner import Runner
 from .._kernels.stepping import Method
 from .._kernels.system import System, chart_jacobian
 from .._outcomes import Outcome, Reason, Verdicts
+from .notes import Notes
 from .settings import Settings
 
 Result = TypeVar("Result")
+Inputs = dict[str, np.ndarray]
 
 
 def pick(array: np.ndarray, chosen: Any) -> np.ndarray:
     """The points that a mask or a list of positions chooses."""
     return array.compress(chosen, axis=-1) if chosen.dtype == bool else array.take(chosen, axis=-1)
+
+
+def by_kind(kind: np.ndarray, run: Callable[[bool, Inputs], Any], inputs: Inputs) -> Any:
+    """Runs a kernel in one way where `kind` is false, and in another where it is true."""
+    if kind.all() or not kind.any():
+        return run(bool(kind[0]), inputs)
+    parts = [run(each, {n: pick(a, kind == each) for n, a in inputs.items()}) for each in (False, True)]
+    back = np.argsort(np.argsort(kind, kind="stable"))
+    return type(parts[0])(*(pick(np.concatenate(pair, -1), back) for pair in zip(*parts, strict=True)))
 
 
 def _unfloored_state(u: np.ndarray, sign: np.ndarray) -> np.ndarray:
@@ -112,47 +123,35 @@ class Case:
         self.starts = np.ascontiguousarray(starts)
         self.verdicts = Verdicts.undecided(*starts.shape)
         self._params = np.ascontiguousarray(params)
-        self._notes: dict[str, np.ndarray] = {}
+        self.notes = Notes(*starts.shape)
 
     def params(self, index: np.ndarray) -> np.ndarray:
         return self._params.take(index, axis=-1)
 
-    def note(self, name: str, *shape: int) -> np.ndarray:
-        """An array over all the points that starts as zeros. Most points end before any note is needed."""
-        if name not in self._notes:
-            self._notes[name] = np.zeros((*shape, self.starts.shape[1]))
-        return self._notes[name]
-
     def forget(self, index: np.ndarray) -> None:
         """Takes back the points' verdicts and all notes on them."""
-        for note in self._notes.values():
-            note[..., index] = 0
+        self.notes.forget(index)
         for name, blank in vars(Verdicts.undecided(self.system.size, len(index))).items():
             getattr(self.verdicts, name)[..., index] = blank
 
     def integrate(
         self,
         kernel: Callable[..., Result],
-        stiff: np.ndarray,
         explicit: Method,
         lanes: int,
+        *,
+        stiff: np.ndarray,
         **inputs: np.ndarray,
     ) -> Result:
         """Runs an integrating kernel, the stiff points in a pool of their own so that the rest do not pay."""
         longest = float(inputs["steps"].max()) * self.system.size / 4
 
-        def part(implicit: bool, inputs: dict[str, np.ndarray]) -> Any:
+        def part(implicit: bool, inputs: Inputs) -> Any:
             method = Method(implicit=True) if implicit else explicit
             width, cost = (min(lanes, 16), 10 * longest) if implicit else (lanes, longest)
             return self.run(kernel, self.system, method, lanes=width, longest=max(cost, 1), **inputs)
 
-        if stiff.all() or not stiff.any():
-            return part(bool(stiff[0]), inputs)
-        plain, hard = (
-            part(kind, {n: pick(a, stiff == kind) for n, a in inputs.items()}) for kind in (False, True)
-        )
-        back = np.argsort(np.argsort(stiff, kind="stable"))
-        return type(plain)(*(pick(np.concatenate(pair, -1), back) for pair in zip(plain, hard, strict=True)))
+        return by_kind(stiff, part, inputs)
 
     def jacobian(self, u: np.ndarray, p: np.ndarray, t: Any = 0, span: Any = 1, sign: Any = 0) -> np.ndarray:
         """The field's own Jacobian or, given a sign and a span, that in the integrated coordinates."""

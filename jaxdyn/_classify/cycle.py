@@ -61,10 +61,10 @@ def _returns_to_saddle(case: Case, shots: Shots, period: np.ndarray, growth: np.
 
     Only an invariant subspace, such as that of two equal oscillators in step, keeps it there.
     """
-    first_time, first_period = case.note("saddle cycle", 2)[:, shots.index]
+    first_time, first_period = case.notes.saddle_cycle[:, shots.index]
     same = shots.real & (np.abs(period - first_period) < 1e-4 * period) & np.isnan(shots.shed).all(axis=0)
     fresh = shots.real & ~same
-    case.note("saddle cycle", 2)[:, shots.index[fresh]] = shots.t[fresh], period[fresh]
-    sightings = case.note("saddle sightings")
+    case.notes.saddle_cycle[:, shots.index[fresh]] = shots.t[fresh], period[fresh]
+    sightings = case.notes.saddle_sightings
     sightings[shots.index] = np.where(same, sightings[shots.index] + 1, 0)
     return same & (sightings[shots.index] >= 2) & ((shots.t - first_time) / period * growth > 50)

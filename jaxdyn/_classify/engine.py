@@ -17,19 +17,14 @@ from .._kernels.runner import Runner
 from .._kernels.system import system_for
 from .._model.equations import Equations
 from .._outcomes import Outcome, Reason, Verdicts
-from . import aperiodic, equilibrium, legs, pace, runaway, shooting
+from . import aperiodic, equilibrium, legs, pace, recurrence, runaway, shooting
 from .batch import Case, Stretch, Trajectories, pick
-from .return_map import ranges
 from .settings import Settings
-from .shots import Shots, aim
+from .shots import Shots, aim, in_order
 from .warm_up import warming_up
 
 _FIRST_LEGS = (56, 32, 40, 56, 72)
 _LONGEST_LEG = 100_000
-# Up to this many steps a point gets only the tests that most points need.
-_YOUNG = 250
-# Laps in a forced transient are mostly wasted, and cost four times what travelling does.
-_FORCED_AGE = 700
 
 
 def classify(
@@ -89,7 +84,7 @@ class _Pools:
         """Runs one pool that has at least `least` points. Slow points wait, so that they run together."""
         ready = sorted(leg for leg, pool in self.travelling.items() if sum(map(len, pool)) >= least)
         shots_ready = sum(map(len, self.shooting)) >= least
-        if ready and (_age(ready[0]) < 1500 or not shots_ready):
+        if ready and (_age(ready[0]) < recurrence.PATIENT_AGE or not shots_ready):
             self._travel(Trajectories.join(self.travelling.pop(ready[0])), ready[0])
         elif shots_ready:
             shots, self.shooting = Shots.join(self.shooting), []
@@ -128,7 +123,7 @@ class _Pools:
         if age < aperiodic.SURVEY_AGE:
             self._review(legs.travel_leg(case, points, length, age), leg)
             return
-        wandering = aperiodic.can_wander(case, points) & (case.note("turning")[points.index] > 0)
+        wandering = aperiodic.can_wander(case, points) & (case.notes.turning[points.index] > 0)
         for chosen, go in ((wandering, aperiodic.survey_leg), (~wandering, legs.travel_leg)):
             if chosen.any():
                 self._review(go(case, points[chosen], length, age), leg)
@@ -140,21 +135,21 @@ class _Pools:
             legs.notice_forcing(case, points, case.system.state(points.u, points.sign))
         ringing = np.full(len(points), np.inf)
         if not points.forcing_period.all():
-            finding = equilibrium.judge(case, points, patient=age >= _YOUNG)
+            finding = equilibrium.judge(case, points, patient=age >= legs.YOUNG)
             self._repeat_carefully(points.index[finding.neutral], points.tolerance[finding.neutral], age)
             points, ringing = points[~finding.decided], finding.ringing[~finding.decided]
-        if age >= _YOUNG and len(points):
-            case.note("stable root")[points.index[np.isfinite(ringing)]] = 1
+        if age >= legs.YOUNG and len(points):
+            case.notes.stable_root[points.index[np.isfinite(ringing)]] = 1
             open_ = ~runaway.judge(case, points, age)
             points, ringing = points[open_], ringing[open_]
-        if age >= _YOUNG and len(points):
+        if age >= legs.YOUNG and len(points):
             held = pace.adjust(case, points, age, ringing)
             if held.any():
                 case.no_attractor(points[held], Outcome.UNDECIDED, Reason.SLIDING)
                 points, ringing = points[~held], ringing[~held]
         if not len(points):
             return
-        recurrent = self._worth_shooting(points, ringing, leg)
+        recurrent = recurrence.worth_shooting(case, points, ringing, age)
         if age >= aperiodic.SURVEY_AGE:
             aperiodic.remember(case, points)
         self._queue(points.onward(~recurrent), leg + 1)
@@ -163,42 +158,7 @@ class _Pools:
             search = max(200, age) if age < 4000 else max(4000, age // 8)
             # An old point has had time to converge, and a near miss may be all that hides its long orbit.
             radius = 0.25 if age < 4000 else (0.25, 0.02, 0.002)[leg % 3]
-            self.shooting.append(aim(case, points[recurrent], search, radius))
-
-    def _worth_shooting(self, points: Stretch, ringing: np.ndarray, leg: int) -> np.ndarray:
-        """Whether a point has turned back, and is not plainly about to come to rest."""
-        case, age = self.case, _age(leg + 1)
-        extent, magnitude, _ = ranges(case, points, points.low, points.high)
-        ends = points.u, points.from_u
-        overshoot = np.maximum(points.high - np.maximum(*ends), np.minimum(*ends) - points.low)
-        # At the limit of stability an explicit solver jitters by about its tolerance.
-        jitter = np.where(points.longest_step < np.inf, 1e-12, 30 * points.tolerance)
-        rotating = (case.system.angle & (np.abs(points.u - points.from_u) > 6)).any(axis=0)
-        turning = (overshoot > jitter * magnitude).any(axis=0) | rotating
-        swing = np.where(overshoot > 0, extent / magnitude, 0).max(axis=0)
-        planar = case.system.size <= 2
-        sustained = swing > (0.6 * points.swing[0] if planar else 0.95 * points.swing.max(axis=0))
-        points.swing = np.stack([swing, points.swing[0]])
-        if case.system.equations.jumps:
-            turning &= case.note("sliding step")[points.index] == 0
-        if age >= aperiodic.SURVEY_AGE:
-            case.note("turning")[points.index] = turning
-        # A spiral that dies within some turns is quicker waited out than shot at, above all where laps
-        # need tangents.
-        if age < 1500:
-            turning &= (ringing > (40 if planar else 150)) | rotating
-            if planar:
-                turning &= sustained | (age >= _YOUNG)
-            else:
-                turning &= (sustained | rotating) & (age >= _YOUNG)
-        budget_left = points.steps < case.settings.max_steps
-        if age >= _YOUNG:
-            # Shooting gets a share of the steps, and the last word on a candidate for chaos or a torus.
-            budget_left &= (points.steps < 1.3 * age + 4000) | (case.note("candidate")[points.index] > 0)
-        if case.system.equations.forced:
-            due = age >= (100 if case.system.size == 1 else _FORCED_AGE)
-            turning = np.where(points.forcing_period > 0, legs.in_phase(points) & due, turning)
-        return turning & budget_left
+            self.shooting.append(aim(case, points[in_order(points.swing[0], recurrent)], search, radius))
 
     def _wait(self, points: Trajectories, next_leg: int) -> None:
         if self.waiting is None:

@@ -10,14 +10,18 @@ from .._kernels.stepping import Method
 from .._kernels.system import forcing, rates
 from .._kernels.travel import Leg, travel
 from . import spiral
-from .batch import Case, Stretch, Trajectories, pick
+from .batch import Case, Inputs, Stretch, Trajectories, by_kind, pick
 
 TOLERANCE = 1e-6
 # Neutral attractors remember every error made on the way to them.
 CAREFUL_TOLERANCE = 1e-10
 # A spiral that is shrinking at its linear rate is far from the edge of its basin.
 _SPIRAL_TOLERANCE = 2e-5
-_ROOTS_AGE = 500
+# Up to this many steps a point gets only the tests that most points need.
+YOUNG = 250
+# Legs that begin before this age integrate roots, which are quicker than logarithms, unless a state has been
+# falling by this many e-folds a step: such a fall would hold the steps short.
+_ROOTS_AGE, _PLUNGE = 500, 5
 
 
 def set_off(case: Case, index: np.ndarray, accuracy: float) -> tuple[Trajectories, np.ndarray]:
@@ -94,7 +98,7 @@ def kernel_inputs(case: Case, points: Trajectories, age: float) -> dict[str, np.
     if case.system.size > LARGEST_LANEWISE:
         # The kernel cannot see a mode turn unstable, so the time must not run far ahead of the next check.
         horizon = np.where(points.stiff, np.minimum(horizon, 0.02 * points.t), horizon)
-    sliding = {"sliding_step": case.note("sliding step")[points.index]} if case.system.equations.jumps else {}
+    sliding = {"sliding_step": case.notes.sliding_step[points.index]} if case.system.equations.jumps else {}
     return sliding | {
         "t": points.t,
         "u": points.u,
@@ -153,14 +157,17 @@ def in_phase(points: Trajectories) -> np.ndarray:
 
 
 def _travel(case: Case, points: Trajectories, age: float, steps: np.ndarray, until: np.ndarray) -> Leg:
-    size = case.system.size
+    size, solver = case.system.size, case.settings.solver
     lanes = 512 if size <= 2 else 256 if size <= 4 else 64 if size <= 12 else 32
-    inputs = kernel_inputs(case, points, age)
-    solver = case.settings.solver
-    method = Method(
-        solver=solver, roots=bool(solver is None and age < _ROOTS_AGE and case.system.logarithmic.any())
-    )
-    return case.integrate(travel, points.stiff, method, lanes, steps=steps, until=until, **inputs)
+
+    def run(roots: bool, inputs: Inputs) -> Leg:
+        return case.integrate(travel, Method(solver=solver, roots=roots), lanes, **inputs)
+
+    inputs = kernel_inputs(case, points, age) | {"steps": steps, "until": until, "stiff": points.stiff}
+    if solver is not None or age >= _ROOTS_AGE or not case.system.logarithmic.any():
+        return run(False, inputs)
+    plunging = (points.sign != 0) & (points.u < points.peak - _PLUNGE * age)
+    return by_kind(~plunging.any(axis=0), run, inputs)
 
 
 def _rechart(case: Case, points: Stretch) -> None:

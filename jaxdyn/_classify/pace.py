@@ -34,7 +34,7 @@ def adjust(case: Case, points: Stretch, age: int, ringing: np.ndarray) -> np.nda
     )
 
     # Stiff: the fastest decay, not the motion, is what holds the steps short.
-    fastest = case.note("fastest decay")
+    fastest = case.notes.fastest_decay
     fastest[points.index] = decay = np.maximum(
         np.where(values.real < 0, modulus, 0).max(axis=0), 0.3 * fastest[points.index]
     )
@@ -43,7 +43,7 @@ def adjust(case: Case, points: Stretch, age: int, ringing: np.ndarray) -> np.nda
     # Long steps cannot follow an oscillation about a stable root any faster.
     held_back &= ~((ringing > 10) & (ringing < 1000)) | (age > 5 * _STIFF_AGE)
     # An implicit step costs some ten explicit ones. Where it has not paid, it is not tried again soon.
-    retry_age = case.note("implicit retry age")
+    retry_age = case.notes.implicit_retry_age
     unpaid = points.stiff & (reach < 15)
     retry_age[points.index[unpaid]] = 3 * age
     points.stiff = np.where(points.stiff, ~unpaid, held_back & (age >= retry_age[points.index]))
@@ -66,7 +66,7 @@ def adjust(case: Case, points: Stretch, age: int, ringing: np.ndarray) -> np.nda
 
 def _slide(case: Case, points: Stretch, fastest: np.ndarray) -> np.ndarray:
     """Notes the points whose steps are far shorter than either their speed or their Jacobian calls for."""
-    system, was_sliding = case.system, case.note("sliding step")[points.index] > 0
+    system, was_sliding = case.system, case.notes.sliding_step[points.index] > 0
     allowed = np.where(was_sliding, SLIDING_TOLERANCE, tolerance(case, points))
     y = system.state(points.u, points.sign)
     f = case.run(rates, system.equations, t=points.t, y=y, p=case.params(points.index)).f
@@ -78,7 +78,7 @@ def _slide(case: Case, points: Stretch, fastest: np.ndarray) -> np.ndarray:
     smooth_step = np.minimum(0.05 / fastest, 0.1 * points.longest_step)
     sliding = step < np.minimum(300 * allowed * crossing_time, smooth_step)
     longest = np.minimum(300 * SLIDING_TOLERANCE * crossing_time, smooth_step)
-    case.note("sliding step")[points.index] = np.where(sliding, longest, 0)
+    case.notes.sliding_step[points.index] = np.where(sliding, longest, 0)
     rare = (points.sign != 0) & (points.high < points.peak - 25) & (points.u < points.from_u)
     drift = np.abs(points.u - points.from_u) / np.where(points.sign == 0, magnitude, 1)
     return sliding & was_sliding & (points.length > 2000) & (rare | (drift < 30 * allowed)).all(axis=0)

@@ -73,7 +73,7 @@ class ReturnMap:
         resolution = 300 * noise
         # A multiplier that turns and is not seen to shrink keeps a trajectory off the orbit for good.
         circling = ~positive & (modulus > 1 - resolution) & (from_one > resolution)
-        largest_two = np.sort(modulus, axis=0)[-2:]
+        largest_two = np.sort(modulus, axis=0)[-2:] if len(modulus) > 2 else modulus
         return cls(
             range=extent,
             magnitude=magnitude,
@@ -91,7 +91,7 @@ class ReturnMap:
             growth_moving=growth_moving,
             gap=from_one.min(axis=0),
             ringing=np.where(positive, 1, from_one / np.abs(1 - modulus)).max(axis=0),
-            turning=(~positive & (modulus == largest_two[-1])).any(axis=0),
+            turning=(~positive & (modulus == largest_two.max(axis=0))).any(axis=0),
             hyperbolic=(np.abs(growth_moving) > 0.5) & (largest_two.prod(axis=0) < 0.1),
             escape=np.where(circling, np.nan, np.maximum(modulus - 1, 0)).max(axis=0),
         )

@@ -66,8 +66,8 @@ def judge(case: Case, points: Stretch, age: int) -> np.ndarray:
 
 def seems_heteroclinic(case: Case, points: Trajectories) -> np.ndarray:
     """For points out of budget: whether troughs were still deepening, or only errors closed the orbit."""
-    _, records, steps = case.note("deepest return", 3)[:, points.index]
-    return ((records >= 4) & (steps > points.steps / 4)) | (case.note("saddle loop")[points.index] > 0)
+    _, records, steps = case.notes.deepest_return[:, points.index]
+    return ((records >= 4) & (steps > points.steps / 4)) | (case.notes.saddle_loop[points.index] > 0)
 
 
 def lost_in_underflow(case: Case, points: Trajectories, low: np.ndarray, among: np.ndarray) -> np.ndarray:
@@ -76,11 +76,8 @@ def lost_in_underflow(case: Case, points: Trajectories, low: np.ndarray, among: 
     Such a field has no Jacobian where both are zero, and underflow on the way there would invent a recovery.
     """
     tiny = case.system.keeps_zero & (points.sign != 0) & (low < points.peak - 20)
-    lost = (
-        among
-        & (tiny.sum(axis=0) >= 2)
-        & (np.sort(np.where(tiny, low, 0), axis=0)[:2].sum(axis=0) < _UNDERFLOWING)
-    )
+    lost = among & (tiny.sum(axis=0) >= 2)
+    lost[lost] = np.sort(np.where(tiny[:, lost], low[:, lost], 0), axis=0)[:2].sum(axis=0) < _UNDERFLOWING
     if lost.any():
         some, tiny = points[lost], pick(tiny, lost)
         growth = []
@@ -117,7 +114,7 @@ def _at_edge_of_field(
 
 
 def _troughs_deepen(case: Case, points: Stretch) -> np.ndarray:
-    troughs, deepest = case.note("troughs", case.system.size), case.note("deepest return", 3)
+    troughs, deepest = case.notes.troughs, case.notes.deepest_return
     earlier = troughs[:, points.index]
     logarithm = points.sign != 0
     depth = np.where(logarithm & (points.high > points.peak - 5), earlier, 0).max(axis=0)
@@ -131,10 +128,10 @@ def _troughs_deepen(case: Case, points: Stretch) -> np.ndarray:
 def _keeps_growing(case: Case, points: Stretch, age: int) -> np.ndarray:
     """Growth too slow to overflow: it has gone on leg after leg, and nothing farther out turns it back."""
     system = case.system
-    last, streak = case.note("growth", 2, system.size)[:, :, points.index]
+    last, streak = case.notes.growth[:, :, points.index]
     peak = np.abs(system.state(points.peak, points.sign))
     streak = np.where((peak > 1.08 * last) & ~system.angle, streak + 1, 0)
-    case.note("growth", 2, system.size)[:, :, points.index] = peak, streak
+    case.notes.growth[:, :, points.index] = peak, streak
     growing = (streak.max(axis=0) >= 7) & (age >= 30_000)
     if growing.any():
         pace = (points.duration / points.length)[growing]

@@ -13,7 +13,7 @@ from . import cycle
 from .batch import Case, Stretch, Trajectories, pick
 from .leaps import UNCHECKED, Plan, as_predicted, plan_leap
 from .return_map import ReturnMap, norm
-from .shots import LONGEST_LEAP, TIGHT, TIGHTEST, Shots, set_to_zero, typical_size
+from .shots import LONGEST_LEAP, TIGHT, TIGHTEST, Shots, in_order, set_to_zero, typical_size
 
 _CLOSURE = 3e-6  # the distance to the closed orbit at which it counts as found
 _MOST_LAPS = 100
@@ -34,8 +34,6 @@ class Round(NamedTuple):
 
 def shoot(case: Case, shots: Shots) -> Round:
     """One lap for every point, and what follows from it."""
-    # Laps of like length share a block of lanes, which runs until its last one is back.
-    shots = shots[np.argsort(shots.expected)]
     done = _lap(case, shots)
     shots.steps, shots.laps = shots.steps + done.steps, shots.laps + 1
     now = ReturnMap.measure(case, shots, done, shots.span, shots.drifting)
@@ -70,9 +68,9 @@ def shoot(case: Case, shots: Shots) -> Round:
     found = closed & (~shaky | (hopeless & (np.abs(multiple - 1) < 1e-3)))
     hopeless &= ~found
     neutral = cycle.judge(case, shots, done, now, error, found) if found.any() else shots.index[:0]
-    case.note("saddle loop")[shots.index[hopeless]] = 1
-    case.note("nearly closed")[shots.index[sound & (distance < 1e-4) & (now.growth_moving < 1e-3)]] = 1
-    case.note("no torus")[shots.index[sound & (distance < 3e-3) & now.hyperbolic]] = 1
+    case.notes.saddle_loop[shots.index[hopeless]] = 1
+    case.notes.nearly_closed[shots.index[sound & (distance < 1e-4) & (now.growth_moving < 1e-3)]] = 1
+    case.notes.no_torus[shots.index[sound & (distance < 3e-3) & now.hyperbolic]] = 1
     drawn_in = _drawn_in(case, shots, done, collapsed)
 
     progress = error < 0.7 * shots.error
@@ -100,7 +98,7 @@ def shoot(case: Case, shots: Shots) -> Round:
     )
     ended = shots[given_up]
     ended.u = np.where(np.isfinite(ended.shed), ended.shed, ended.fallback)
-    return Round(shots[going], ended, drawn_in, neutral)
+    return Round(shots[in_order(shots.expected, going)], ended, drawn_in, neutral)
 
 
 def _lap(case: Case, shots: Shots) -> Lap:
@@ -119,7 +117,7 @@ def _lap(case: Case, shots: Shots) -> Lap:
     def run(at: np.ndarray, limit: np.ndarray) -> Lap:
         limit = np.minimum(limit, allowed[at]) if len(at) > lanes else allowed[at]
         some = inputs if len(at) == len(shots) else {name: pick(array, at) for name, array in inputs.items()}
-        done = case.integrate(lap, shots.stiff[at], Method(), lanes, steps=limit, **some)
+        done = case.integrate(lap, Method(), lanes, stiff=shots.stiff[at], steps=limit, **some)
         again = np.flatnonzero(~done.returned & (limit < allowed[at]))
         if len(again):
             for whole, part in zip(done, run(at[again], 4 * limit[again]), strict=True):

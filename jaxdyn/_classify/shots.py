@@ -58,6 +58,12 @@ class Shots(Trajectories):
     blur: np.ndarray
 
 
+def in_order(lengths: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The chosen positions, sorted so that laps of like length share a block, which waits for its last."""
+    positions = np.flatnonzero(chosen)
+    return positions[np.argsort(lengths[positions])]
+
+
 def aim(case: Case, points: Stretch, search: float, radius: float) -> Shots:
     """Starts the points on a search, of up to `search` steps, for a return within `radius`."""
     extent, magnitude, amplitude = ranges(case, points, points.low, points.high)

@@ -98,10 +98,7 @@ class System:
         least = math.exp(LOG_SMALLEST / ROOT)
         power = jnp.where(w < least, least, w) ** ROOT
         y = stored(jnp.where(sign == 0, w, power if self.population.all() else sign * power))
-        f = field(self.equations, t, y, p)
-        return stored(
-            jnp.stack([jnp.where(sign[i] == 0, f[i], f[i] / y[i] * (w[i] / ROOT)) for i in range(self.size)])
-        )
+        return stored(field(self.equations, t, y, p) * stored(jnp.where(sign == 0, 1.0, w / ROOT / y)))
 
     @_traced_once
     def rate_and_tangents(
