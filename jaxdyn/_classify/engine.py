@@ -18,7 +18,7 @@ from .._kernels.system import system_for
 from .._model.equations import Equations
 from .._outcomes import Outcome, Reason, Verdicts
 from . import aperiodic, equilibrium, legs, pace, recurrence, runaway, shooting
-from .batch import Case, Stretch, Trajectories, pick
+from .batch import Case, Stretch, Trajectories, pick, put
 from .settings import Settings
 from .shots import Shots, aim, in_order
 from .warm_up import warming_up
@@ -141,7 +141,8 @@ class _Pools:
         if age >= legs.YOUNG and len(points):
             case.notes.stable_root[points.index[np.isfinite(ringing)]] = 1
             open_ = ~runaway.judge(case, points, age)
-            points, ringing = points[open_], ringing[open_]
+            if not open_.all():
+                points, ringing = points[open_], ringing[open_]
         if age >= legs.YOUNG and len(points):
             held = pace.adjust(case, points, age, ringing)
             if held.any():
@@ -152,9 +153,9 @@ class _Pools:
         recurrent = recurrence.worth_shooting(case, points, ringing, age)
         if age >= aperiodic.SURVEY_AGE:
             aperiodic.remember(case, points)
-        self._queue(points.onward(~recurrent), leg + 1)
+        self._queue(points.onward()[~recurrent] if recurrent.any() else points.onward(), leg + 1)
         if recurrent.any():
-            self._wait(points.onward(recurrent), leg + 1)
+            self._wait(points.onward()[recurrent], leg + 1)
             search = max(200, age) if age < 4000 else max(4000, age // 8)
             # An old point has had time to converge, and a near miss may be all that hides its long orbit.
             radius = 0.25 if age < 4000 else (0.25, 0.02, 0.002)[leg % 3]
@@ -167,7 +168,7 @@ class _Pools:
                 **{n: np.empty((*a.shape[:-1], count), a.dtype) for n, a in vars(points).items()}
             )
         for name, array in vars(points).items():
-            getattr(self.waiting, name)[..., points.index] = array
+            put(getattr(self.waiting, name), points.index, array)
         self.next_leg[points.index] = next_leg
 
     def _shoot(self, shots: Shots) -> None:
@@ -192,7 +193,8 @@ class _Pools:
             points = result.collapsed
             for name in ("tolerance", "peak", "sign"):
                 setattr(points, name, pick(getattr(waiting, name), points.index))
-            self._resume(points.onward(~equilibrium.judge(case, points, patient=True, drawn_in=True).decided))
+            decided = equilibrium.judge(case, points, patient=True, drawn_in=True).decided
+            self._resume(points.onward()[~decided])
 
     def _resume(self, points: Trajectories) -> None:
         next_leg = self.next_leg[points.index]

@@ -9,7 +9,7 @@ from .._kernels.newton import Root, damping, settle, slow_mode
 from .._kernels.system import LOG_SMALLEST
 from .._outcomes import Outcome, Reason
 from . import spiral
-from .batch import Case, Stretch, Trajectories, pick
+from .batch import Case, Stretch, Trajectories, pick, put
 from .spectrum import lapack_eigenvalues, without
 
 # How much of the damping the nonlinear terms may use up. Across a fold or a subcritical Hopf point the
@@ -45,7 +45,7 @@ def judge(case: Case, points: Stretch, patient: bool, drawn_in: bool = False) ->
             finding, _judge_root(case, tested, root, rung_down[due], drawn_in), strict=True
         ):
             whole[due] = part
-        spiral.remember(points, due, root)
+        spiral.remember(points, due, root, ~finding.decided[due])
     return finding
 
 
@@ -56,7 +56,7 @@ def _find_root(case: Case, points: Stretch, patient: bool) -> Root:
     if len(again):
         better = _settle(case, points[again], _MOST_ITERATIONS, np.full(len(again), np.nan))
         for whole, part in zip(root, better, strict=True):
-            whole[..., again] = part
+            put(whole, again, part)
     return root
 
 

@@ -144,10 +144,10 @@ def arrive(case: Case, points: Trajectories, leg: Leg, age: float) -> Stretch:
             low=np.minimum(leg.low, rest.low),
             high=np.maximum(leg.high, rest.high),
         )
-    stretch.peak = np.maximum(
-        points.peak, np.where(points.sign == 0, np.maximum(-stretch.low, stretch.high), stretch.high)
-    )
-    _rechart(case, stretch)
+    stretch.peak = np.maximum(points.peak, stretch.high)
+    if not points.sign.all():
+        stretch.update(points.sign == 0, peak=np.maximum(stretch.peak, -stretch.low))
+        _rechart(case, stretch)
     return stretch
 
 

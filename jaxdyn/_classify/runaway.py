@@ -136,7 +136,7 @@ def _keeps_growing(case: Case, points: Stretch, age: int) -> np.ndarray:
     if growing.any():
         pace = (points.duration / points.length)[growing]
         growing[growing] = _nothing_turns_it_back(
-            case, points.onward(growing), pick(streak >= 3, growing), pace
+            case, points.onward()[growing], pick(streak >= 3, growing), pace
         )
     return growing
 
@@ -156,7 +156,7 @@ def _nothing_turns_it_back(
             )
         placed = np.abs(system.state(far.u, far.sign))
         far.steps, far.t = 0 * far.steps, 0 * far.t
-        leg = travel_leg(case, travel_leg(case, far, 256, np.inf).onward(np.arange(len(far))), 256, np.inf)
+        leg = travel_leg(case, travel_leg(case, far, 256, np.inf).onward(), 256, np.inf)
         ends = [np.abs(system.state(u, leg.sign)) for u in (leg.low, leg.high)]
         swing = (leg.high - leg.low) / leg.magnitude(leg.low, leg.high, system)
         turned = leg.high - leg.low > 1.5 * np.abs(leg.u - leg.from_u)

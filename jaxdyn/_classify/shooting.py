@@ -10,7 +10,7 @@ from .._kernels.linalg import apply
 from .._kernels.stepping import Method
 from .._kernels.system import NO_SPAN
 from . import cycle
-from .batch import Case, Stretch, Trajectories, pick
+from .batch import Case, Stretch, Trajectories, pick, put
 from .leaps import UNCHECKED, Plan, as_predicted, plan_leap
 from .return_map import ReturnMap, norm
 from .shots import LONGEST_LEAP, TIGHT, TIGHTEST, Shots, in_order, set_to_zero, typical_size
@@ -121,7 +121,7 @@ def _lap(case: Case, shots: Shots) -> Lap:
         again = np.flatnonzero(~done.returned & (limit < allowed[at]))
         if len(again):
             for whole, part in zip(done, run(at[again], 4 * limit[again]), strict=True):
-                whole[..., again] = part
+                put(whole, again, part)
         return done
 
     return run(np.arange(len(shots)), np.where(np.isfinite(shots.error), 1.5 * shots.expected + 20, 80))

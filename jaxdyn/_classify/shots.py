@@ -70,7 +70,7 @@ def aim(case: Case, points: Stretch, search: float, radius: float) -> Shots:
     extent = widened(case, points, extent)
     span = np.where(points.absent(), NO_SPAN, np.maximum(extent, 0.1 * amplitude * magnitude))
     zero, nothing = np.zeros(len(points)), np.zeros_like(span)
-    fields = vars(points.onward(np.arange(len(points))))
+    fields = vars(points.onward())
     fields["tolerance"] = np.where(points.tolerance < TIGHT, TIGHTEST, LOOSEST)
     shots = Shots(
         **fields,

@@ -82,11 +82,11 @@ def _adjust(case: Case, point: Stretch) -> None:
 
 
 def _travel(case: Case, point: Stretch) -> None:
-    legs.travel_leg(case, point.onward(point.index), 1, np.inf)
+    legs.travel_leg(case, point.onward(), 1, np.inf)
 
 
 def _survey(case: Case, point: Stretch) -> None:
-    aperiodic.survey_leg(case, point.onward(point.index), 1, 0)
+    aperiodic.survey_leg(case, point.onward(), 1, 0)
 
 
 def _rehearse(case: Case, stage: Stage, stiff: bool) -> None:
