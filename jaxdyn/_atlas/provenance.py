@@ -48,7 +48,7 @@ def new_record(
 
 def library_versions() -> dict[str, str]:
     versions = {"jaxdyn": __version__, "python": platform.python_version()}
-    for name in ("jax", "jaxlib", "diffrax", "numpy", "pyarrow"):
+    for name in ("jax", "jaxlib", "diffrax", "llvmlite", "numpy", "pyarrow"):
         if name in sys.modules and (version := vars(sys.modules[name]).get("__version__")):
             versions[name] = version
         else:

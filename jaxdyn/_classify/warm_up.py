@@ -18,9 +18,10 @@ from .shots import aim
 
 Stage = Callable[[Case, Stretch], Any]
 
-# Up to this many states the first sweep compiles every kernel, so that no later one has to. Beyond it, and
-# under XLA, that would cost every model many seconds for kernels that few need.
+# Up to this many states the first sweep compiles every kernel, so that no later one has to. Beyond it, for a
+# long field and under XLA, that would cost every model many seconds for kernels that few need.
 MOST_STATES = 6
+_MOST_OPERATIONS = 2500
 
 _warmed: set[tuple[Any, ...]] = set()
 _lock = threading.Lock()
@@ -48,7 +49,7 @@ def _stages(case: Case) -> Iterator[tuple[Stage, bool]]:
     """Each stage, and whether to take it as a stiff point would; the slowest to compile first."""
     system = case.system
     forced = system.equations.forced
-    every_kernel = system.size <= MOST_STATES and case.settings.solver is None and _is_native(case)
+    every_kernel = system.size <= MOST_STATES and case.settings.solver is None and _compiles_quickly(case)
     if every_kernel or forced or system.size == 2:
         yield _shoot, False
     if every_kernel or not forced:
@@ -62,10 +63,11 @@ def _stages(case: Case) -> Iterator[tuple[Stage, bool]]:
     yield _adjust, False
 
 
-def _is_native(case: Case) -> bool:
-    """Whether the field itself has a translation; its kernels then nearly always have one too."""
+def _compiles_quickly(case: Case) -> bool:
+    """Whether the field has a translation that is short, even with a tangent for each state."""
     inputs = layout({"t": np.zeros(1), "y": case.starts, "p": case.params(np.arange(1))})
-    return isinstance(case.run.compiled(Signature(rates, (case.system.equations,), inputs)), NativeKernel)
+    field = case.run.compiled(Signature(rates, (case.system.equations,), inputs))
+    return isinstance(field, NativeKernel) and field.operations * (case.system.size + 1) <= _MOST_OPERATIONS
 
 
 def _settle(case: Case, point: Stretch) -> None:
@@ -82,7 +84,8 @@ def _adjust(case: Case, point: Stretch) -> None:
 
 
 def _travel(case: Case, point: Stretch) -> None:
-    legs.travel_leg(case, point.onward(), 1, np.inf)
+    for age in (np.inf, 0):
+        legs.travel_leg(case, point.onward(), 1, age)
 
 
 def _survey(case: Case, point: Stretch) -> None:

@@ -18,7 +18,7 @@ class NativeKernel:
     def __init__(self, code: machine.Code, result_type: type, outputs: Layout) -> None:
         self._parts = code, result_type, outputs
         self._function = machine.Function(code)
-        self.lanes = code.lanes
+        self.lanes, self.operations = code.lanes, code.operations
 
     @classmethod
     def compile(cls, signature: Signature, target: machine.Target | None = None) -> Self:

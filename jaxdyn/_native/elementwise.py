@@ -13,8 +13,10 @@ from . import arithmetic as ar
 from . import functions as fn
 from .arithmetic import Operation
 from .graph import INT, Node, Unsupported
+from .routines import look_up
 
 Rule = Callable[..., Any]
+_FEW_OPTIONS = 12  # among which selecting is quicker than a table in memory
 
 
 def each(operation: Operation, *arrays: Any) -> np.ndarray:
@@ -44,6 +46,8 @@ def pick(options: list[Node], place: Node) -> Node:
     """The option at `place`, which must be in range."""
     if place.constant is not None:
         return options[place.constant]
+    if len(options) > _FEW_OPTIONS and all(option.constant is not None for option in options):
+        return look_up(options, ar.convert(place, INT))
     chosen = options[0]
     for number, option in enumerate(options[1:], 1):
         chosen = ar.select(ar.equal(place, number), option, chosen)

@@ -1,5 +1,6 @@
 """Transcendental functions: the common ones written out for all lanes, and the rest from the C library."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -19,6 +20,7 @@ from .arithmetic import (
     divide,
     either,
     equal,
+    floor,
     folding,
     greater,
     integer_power,
@@ -35,10 +37,9 @@ from .arithmetic import (
     subtract,
     unequal,
 )
-from .graph import FLOAT, INT, Node, vector_type
+from .graph import FLOAT, INT, Node
+from .routines import call_library
 
-# A function with this prefix calls its namesake in the C library for one lane after another.
-EACH_LANE = "each_lane_"
 # Adding this to a float rounds it to a whole number, which the sum's low bits then hold.
 _ROUNDER = 1.5 * 2.0**52
 # Sums of parts whose products with a whole number up to 2^20 are exact (Cody and Waite 1980).
@@ -116,8 +117,8 @@ def logistic(x: Node) -> Node:
     return divide(like(x, 1), add(exp(negative(x)), 1))
 
 
-@_in_double(np.log)
-def log(x: Node) -> Node:
+def _log_parts(x: Node) -> tuple[Node, Node]:
+    """ln x, and most of what rounding takes from it where it is finite."""
     # x = 2^twos · mantissa, with the mantissa between 1/√2 and √2.
     bits = add(bitcast(x, INT), int(np.float64(1).view(INT) - np.sqrt(0.5).view(INT)))
     mantissa = bitcast(add(both(bits, 2**52 - 1), np.sqrt(0.5).view(INT)), FLOAT)
@@ -128,9 +129,15 @@ def log(x: Node) -> Node:
     # ln(mantissa) = 2·atanh(ratio), arranged so that its leading term is exact.
     series = multiply(multiply(square, 2.0), _polynomial(_ATANH, square))
     small = add(multiply(ratio, subtract(series, excess)), multiply(twos, _LN_2[1]))
-    value = add(add(small, excess), multiply(twos, _LN_2[0]))
-    value = select(greater(x, 0), select(less(x, np.inf), value, x), like(x, np.nan))
-    return select(equal(x, 0), like(x, -np.inf), value)
+    whole = multiply(twos, _LN_2[0])
+    rough = add(whole, excess)
+    small = add(small, subtract(excess, subtract(rough, whole)))
+    value = add(rough, small)
+    limited = select(greater(x, 0), select(less(x, np.inf), value, x), like(x, np.nan))
+    return select(equal(x, 0), like(x, -np.inf), limited), subtract(small, subtract(value, rough))
+
+
+log = _in_double(np.log)(lambda x: _log_parts(x)[0])
 
 
 def _sine(x: Node, quarter_turns: int) -> Node:
@@ -148,15 +155,29 @@ sin, cos = _in_double(np.sin)(lambda x: _sine(x, 0)), _in_double(np.cos)(lambda 
 
 
 def from_library(name: str, compute: Callable[..., Any]) -> Operation:
-    def call(*operands: Node) -> Node:
-        arguments = ", ".join(f"{vector_type(FLOAT)} {{{place}}}" for place in range(len(operands)))
-        text = f"call {vector_type(FLOAT)} @{EACH_LANE}{name}({arguments})"
-        return operands[0].graph.operation(text, FLOAT, *operands)
-
-    return _in_double(compute)(call)
+    return _in_double(compute)(functools.partial(call_library, name))
 
 
-_power = from_library("pow", np.power)
+@_in_double(np.power)
+def _power(base: Node, exponent: Node) -> Node:
+    size = absolute(base)
+    logarithm, lost = _log_parts(size)
+    product = multiply(exponent, logarithm)
+    lost = add(intrinsic("fmuladd", exponent, logarithm, negative(product)), multiply(exponent, lost))
+    value = multiply(exp(product), add(select(less(absolute(product), 750), lost, like(base, 0)), 1))
+    value = select(equal(size, 1), size, value)
+    half = multiply(exponent, 0.5)
+    is_whole, is_even = equal(floor(exponent), exponent), equal(floor(half), half)
+    below_zero = select(is_whole, select(is_even, value, negative(value)), like(base, np.nan))
+    value = select(less(base, 0), below_zero, value)
+    # Small whole exponents are multiplied out, so that 3² is exactly 9 and a start on a root stays on it.
+    exact, square, bits = like(base, 1), base, convert(exponent, INT)
+    for bit in (1, 2, 4):
+        exact, square = (
+            select(unequal(both(bits, bit), 0), multiply(exact, square), exact),
+            multiply(square, square),
+        )
+    return select(both(is_whole, equal(both(bits, 7), bits)), exact, value)
 
 
 def power(base: Node, exponent: Node) -> Node:

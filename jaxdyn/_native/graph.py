@@ -58,6 +58,7 @@ class Graph:
         self.root = self._current = Block(0)
         self._known: dict[Hashable, Node] = {}
         self._room = most_operations
+        self.tables: dict[tuple[Node, ...], int] = {}  # constants that are looked up, and each table's number
 
     def constant(self, value: Any, dtype: Any) -> Node:
         number = dtype.type(value)
@@ -114,3 +115,12 @@ def needed(results: Sequence[Node]) -> set[Node]:
         found |= fresh
         unvisited += fresh
     return found
+
+
+def literal(node: Node) -> str:
+    if node.dtype.kind == "f":
+        # LLVM writes a float of either size with the bits of a double.
+        number = f"0x{np.float64(node.constant).view(np.uint64):016X}"
+    else:
+        number = str(int(node.constant))
+    return f"{scalar_type(node.dtype)} {number}"

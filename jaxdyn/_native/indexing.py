@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from jax import lax
+from numpy.lib.stride_tricks import sliding_window_view
 
 from . import arithmetic as ar
 from .elementwise import Rule, each, pick
@@ -41,20 +42,18 @@ def _clamped(start: Node, last: int) -> Node:
     return ar.clamp(0, ar.convert(start, INT), last) if last else start.graph.constant(0, INT)
 
 
-def window(x: np.ndarray, starts: Sequence[Node | None], sizes: Sequence[int]) -> np.ndarray:
+def window(x: np.ndarray, starts: Sequence[Node], sizes: Sequence[int]) -> np.ndarray:
     """The part of `x` at `starts`, which are moved back where it would not fit."""
     for axis, (start, size) in enumerate(zip(starts, sizes, strict=True)):
-        options: list[Any] = [
-            x.take(range(first, first + size), axis) for first in range(x.shape[axis] - size + 1)
-        ]
-        place = None if start is None else _clamped(start, len(options) - 1)
-        if place is None or place.constant is not None:
-            x = options[0 if place is None else place.constant]
+        # Each element of the part, with a last axis over the places where the part may start.
+        options = np.moveaxis(sliding_window_view(x, size, axis), (axis, -1), (-1, axis))
+        place = _clamped(start, options.shape[-1] - 1)
+        if place.constant is not None:
+            x = options[..., place.constant]
         else:
-            chosen = np.empty(options[0].shape, object)
-            for at in np.ndindex(chosen.shape):
-                chosen[at] = pick([option[at] for option in options], place)
-            x = chosen
+            x = np.empty(options.shape[:-1], object)
+            for at in np.ndindex(x.shape):
+                x[at] = pick(list(options[at]), place)
     return x
 
 

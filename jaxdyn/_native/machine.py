@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 import numpy as np
 
-from . import module
+from . import module, routines
 from .graph import Graph, Unsupported, needed
 from .translate import translate
 
 # Past this, LLVM takes longer than XLA does.
 _MOST_OPERATIONS = 60_000
+# A longer program has enough independent work in one register's lanes.
+_SHORT = 5_000
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 3)
 _lock = threading.Lock()
 
@@ -41,12 +43,14 @@ class Source(NamedTuple):
     text: str
     library: Sequence[str]  # the functions of the C library that it calls
     lanes: int
+    operations: int
     target: Target
 
 
 class Code(NamedTuple):
     machine_code: bytes
     lanes: int
+    operations: int
     library: Sequence[str]
 
 
@@ -62,23 +66,24 @@ def host() -> Target:
 def write_source(jaxpr: Any, registers: int, target: Target) -> Source:
     """Translates a function whose inputs and outputs all have one point on their last axis.
 
-    Each value is spread across `registers` vector registers.
+    In a short program each value is spread across `registers` vector registers.
     """
     if target.architecture not in module.ARCHITECTURES or os.name != "posix":
         raise Unsupported(target.triple)
     graph, inputs = Graph(_MOST_OPERATIONS), []
     for array, aval in enumerate(jaxpr.in_avals):
-        rows = [module.load(graph, array, row, aval.dtype) for row in range(math.prod(aval.shape))]
+        rows = [routines.load(graph, array, row, aval.dtype) for row in range(math.prod(aval.shape))]
         inputs.append(np.fromiter(rows, object, len(rows)).reshape(aval.shape))
     with np.errstate(all="ignore"):
         outputs = translate(graph, jaxpr, inputs)
     stores = [
-        module.store(node, array, row)
+        routines.store(node, array, row)
         for array, output in enumerate(outputs, len(inputs))
         for row, node in enumerate(output.flat)
     ]
-    lanes = target.width * registers
-    return Source(*module.write(graph, needed(stores), lanes, target.architecture), lanes, target)
+    live = needed(stores)
+    lanes = target.width * (registers if len(live) < _SHORT else 1)
+    return Source(*module.write(graph, live, lanes, target.architecture), lanes, len(live), target)
 
 
 def compile_source(source: Source) -> Code:
@@ -91,7 +96,9 @@ def compile_source(source: Source) -> Code:
         # gives slower code. The option is the whole process's, so it is put back.
         llvm.set_option("", "-enable-misched=false")
         try:
-            return Code(_machine(source.target).emit_object(parsed), source.lanes, source.library)
+            return Code(
+                _machine(source.target).emit_object(parsed), source.lanes, source.operations, source.library
+            )
         finally:
             llvm.set_option("", "-enable-misched=true")
 

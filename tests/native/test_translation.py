@@ -56,7 +56,9 @@ def of_all_sizes(least, most, count=4000):
         (lambda x: x**2.5, lambda x: x**2.5, 100),
         (lambda x: x**-0.5, lambda x: x**-0.5, 100),
         (lambda x: x**-3.0, lambda x: x**-3.0, 50),
-        (lambda x: x**0.7, lambda x: x**0.7, 100),
+        (lambda x: x**0.7, lambda x: x**0.7, 300),
+        (lambda x: x**-21.0, lambda x: x**-21.0, 10),
+        (lambda x: 10**x, lambda x: 10**x, 2.4),
         *((getattr(jnp, name), getattr(np, name), 2) for name in ("tan", "arctan", "log1p", "cosh", "cbrt")),
     ],
 )
@@ -65,6 +67,11 @@ def test_functions_are_right_to_rounding(function, truth, largest):
     x = np.concatenate([of_all_sizes(-20, largest), np.linspace(-30, 30, 4001), special])
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(natively(function, x), truth(x), rtol=1e-15, atol=0)
+
+
+def test_whole_powers_of_whole_numbers_are_exact():
+    x = np.array(np.meshgrid(np.arange(-20.0, 21), np.arange(8.0))).reshape(2, -1)
+    assert np.array_equal(natively(lambda x: x[0] ** x[1], x), x[0] ** x[1])
 
 
 def test_far_arguments_give_the_limits():
@@ -84,6 +91,7 @@ PAIRS = {
     "comparisons": lambda a, b: [a < b, a <= b, a > b, a >= b, a == b, a != b, (a > 0) ^ ~(b > 0)],
     "rounding": lambda a, b: [jnp.floor(a), jnp.ceil(a), jnp.round(a), lax.round(a), jnp.sign(a), abs(a)],
     "remainders": lambda a, b: [a % b, jnp.fmod(a, b), jnp.arctan2(a, b), jnp.heaviside(a, b)],
+    "powers": lambda a, b: [jnp.where(a == -np.inf, 0, a**exponent) for exponent in (b, b + 2)],
     "conversions": lambda a, b: [whole(a), a.astype(jnp.uint8), a.astype(bool), jnp.float32(a) * 2],
     "whole numbers": lambda a, b: [
         *(whole(a) // whole(b), whole(a) % whole(b), lax.div(whole(a), whole(b)), -whole(a), abs(whole(a))),
@@ -119,6 +127,8 @@ FIELDS = {
     "filled places": lambda y: jnp.take(y, place(y) + jnp.arange(4), mode="fill", fill_value=7.0),
     "windows": lambda y: lax.dynamic_update_slice(y, lax.dynamic_slice(2 * y, [place(y)], [2]), [place(-y)]),
     "tables": lambda y: jnp.interp(y, jnp.array([-1.0, 0, 0.3, 2]), jnp.array([4.0, 1, 2, 0])),
+    "long tables": lambda y: jnp.interp(y, np.linspace(-2, 2, 365), np.cos(np.arange(365.0))),
+    "tables of rows": lambda y: jnp.asarray(np.arange(200).reshape(50, 4) % 7 > 2)[place(5 * y)] * y,
     "branches": lambda y: lax.switch(place(y), [jnp.sin, jnp.abs, jax.nn.softplus], y) + jax.nn.relu(y),
     "scans": lambda y: lax.scan(lambda sum_, x: (sum_ / 2 + x, sum_ * y[0]), 1.0, y, reverse=True)[1],
     "counted loops": lambda y: lax.fori_loop(0, 4, lambda i, z: z.at[i].add(z[i - 1]), y),
