@@ -114,17 +114,21 @@ def _lap(case: Case, shots: Shots) -> Lap:
     }
     allowed = np.minimum(shots.allowed, case.settings.max_steps - shots.steps)
 
-    def run(at: np.ndarray, limit: np.ndarray) -> Lap:
-        limit = np.minimum(limit, allowed[at]) if len(at) > lanes else allowed[at]
+    def run(at: np.ndarray, limit: np.ndarray) -> tuple[Lap, np.ndarray]:
+        """The laps, and which of them were cut short."""
+        limit = np.minimum(limit[at], allowed[at]) if len(at) > lanes else allowed[at]
         some = inputs if len(at) == len(shots) else {name: pick(array, at) for name, array in inputs.items()}
         done = case.integrate(lap, Method(), lanes, stiff=shots.stiff[at], steps=limit, **some)
-        again = np.flatnonzero(~done.returned & (limit < allowed[at]))
-        if len(again):
-            for whole, part in zip(done, run(at[again], 4 * limit[again]), strict=True):
-                put(whole, again, part)
-        return done
+        return done, at[~done.returned & (limit < allowed[at])]
 
-    return run(np.arange(len(shots)), np.where(np.isfinite(shots.error), 1.5 * shots.expected + 20, 80))
+    limit = np.where(np.isfinite(shots.error), 1.5 * shots.expected + 20, 80)
+    done, again = run(np.arange(len(shots)), limit)
+    while len(again):
+        limit, at = 4 * limit, again
+        longer, again = run(at, limit)
+        for whole, part in zip(done, longer, strict=True):
+            put(whole, at, part)
+    return done
 
 
 def _collapsing(shots: Shots, now: ReturnMap, extent: np.ndarray) -> np.ndarray:
