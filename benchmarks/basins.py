@@ -5,13 +5,11 @@ Each case runs `jaxdyn basins` twice, first with an empty compilation cache and 
 
 import argparse
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import pandas as pd
+from contenders.memory import run_command
 
 MODELS = """
 import jax.numpy as jnp
@@ -50,20 +48,6 @@ CASES = {
 }
 
 
-def run(words, folder):
-    """The seconds, the CPU seconds and the peak megabytes of one command."""
-    environment = os.environ | {"JAXDYN_CACHE_DIR": str(folder / "cache")}
-    began = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "jaxdyn", *words], cwd=folder, env=environment, stdout=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"jaxdyn {' '.join(words)} failed")
-    megabytes = usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, megabytes
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
@@ -78,11 +62,12 @@ def main():
             (folder / "models.py").write_text(MODELS)
             for cache in ("cold", "warm"):
                 words = ["basins", *arguments.format(**vars(args)).split(), "--quiet", "--out", cache]
-                seconds, cpu, megabytes = run(words, folder)
+                environment = os.environ | {"JAXDYN_CACHE_DIR": str(folder / "cache")}
+                seconds, peak = run_command(*words, cwd=folder, env=environment)
                 found = pd.read_parquet(folder / cache / "_basins" / "attractors.parquet")["fraction"]
                 fractions = [" ".join(f"{share:.3f}" for share in shares) for shares in (found, known)]
-                rows.append((name, cache, seconds, cpu, megabytes, target, *fractions))
-    columns = ["case", "cache", "seconds", "CPU seconds", "peak MB", "target", "fractions", "known"]
+                rows.append((name, cache, seconds, peak / 1e6, target, *fractions))
+    columns = ["case", "cache", "seconds", "peak MB", "target", "fractions", "known"]
     print(pd.DataFrame(rows, columns=columns).round(1).to_string(index=False))
 
 

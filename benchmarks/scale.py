@@ -7,26 +7,14 @@ million, and neither figure more than 20% higher for the ten million. The exit s
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
+
+from contenders.memory import run_command
 
 MOST_BYTES = 1.5e9
 MOST_GROWTH = 1.2
-
-
-def measure(*words: str) -> tuple[float, int]:
-    """The seconds and the peak resident bytes of one command."""
-    began = time.perf_counter()
-    process = subprocess.Popen([sys.executable, "-m", "jaxdyn", *words], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        sys.exit(f"jaxdyn {words[0]} ended with status {process.returncode}")
-    return time.perf_counter() - began, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def measure_all(side: int, scratch: str | None) -> dict[str, tuple[float, int]]:
@@ -34,9 +22,9 @@ def measure_all(side: int, scratch: str | None) -> dict[str, tuple[float, int]]:
         atlas = str(Path(folder, "atlas"))
         axes = ["--vary", f"K=0.5:8:{side}", "--vary", f"d=0.1:0.8:{side}"]
         return {
-            "sweep": measure("sweep", "rosenzweig_macarthur", *axes, "--out", atlas, "--quiet"),
-            "inspect": measure("inspect", atlas),
-            "plot": measure("plot", atlas, "--out", str(Path(folder, "atlas.png"))),
+            "sweep": run_command("sweep", "rosenzweig_macarthur", *axes, "--out", atlas, "--quiet"),
+            "inspect": run_command("inspect", atlas),
+            "plot": run_command("plot", atlas, "--out", str(Path(folder, "atlas.png"))),
         }
 
 

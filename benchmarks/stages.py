@@ -16,7 +16,7 @@ from contenders.workloads import WORKLOADS, product
 
 from jaxdyn._classify import engine
 from jaxdyn._classify.settings import Settings
-from jaxdyn._kernels import runner
+from jaxdyn._kernels import runner, with_xla
 from jaxdyn._model.equations import trace
 
 SECONDS, TRAFFIC = collections.Counter(), collections.Counter()
@@ -27,7 +27,7 @@ class Meter(runner.Runner):
         began = time.perf_counter()
         result = super().__call__(kernel, *statics, lanes=lanes, longest=longest, **inputs)
         SECONDS[kernel.__name__] += time.perf_counter() - began
-        width = runner.GPU_WIDENING * lanes
+        width = with_xla.GPU_WIDENING * lanes
         launches = math.ceil(result[0].shape[-1] / width)
         rows = sum(math.prod(array.shape[:-1]) for array in [*inputs.values(), *result])
         TRAFFIC.update(launches=launches, bytes=8 * rows * width * launches)

@@ -4,7 +4,6 @@ import importlib
 import json
 import os
 import pathlib
-import re
 import resource
 import sys
 import time
@@ -12,6 +11,7 @@ import time
 import numpy as np
 import psutil
 
+from .memory import peak_bytes
 from .workloads import SIDE, WORKLOADS
 
 
@@ -67,18 +67,9 @@ def _kernels_in_cache():
 
 
 def _peak_bytes(workers):
-    """The sum of the peaks of this process, of those that help it now, and of `workers` that have ended."""
-    unit = 1 if sys.platform == "darwin" else 1024
-    ended = workers * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    if sys.platform != "linux":
-        return unit * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss + ended)
-    # Linux's ru_maxrss starts from the parent's.
-    return unit * (sum(map(peak_kilobytes, [psutil.Process(), *psutil.Process().children()])) + ended)
-
-
-def peak_kilobytes(process):
-    found = re.search(r"VmHWM:\s*(\d+)", pathlib.Path(f"/proc/{process.pid}/status").read_text())
-    return int(found[1]) if found else 0
+    """Of this process, of those that help it now, and of `workers` that have ended."""
+    ended = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return sum(map(peak_bytes, [psutil.Process(), *psutil.Process().children()])) + workers * ended
 
 
 def _timed(run, axes):
