@@ -123,6 +123,8 @@ def conclude(case: Case, points: Trajectories) -> np.ndarray:
     """Gives their verdicts to the candidates that shooting could not close, and says which they are."""
     outcome = case.notes.candidate[points.index]
     closing = (case.notes.nearly_closed + case.notes.no_torus)[points.index] > 0
+    # A cycle looks like a torus until it is shot at, which takes steps.
+    closing |= points.steps >= case.settings.max_steps
     decided = (outcome == Outcome.CHAOS) | ((outcome == Outcome.QUASIPERIODIC) & ~closing & in_phase(points))
     case.notes.candidate[points.index] = 0
     if decided.any():

@@ -38,7 +38,10 @@ def judge(case: Case, points: Stretch, age: int) -> np.ndarray:
     out_of_time = points.t > _END_OF_TIME
     diverged = (at_peak & ((size > np.maximum(_HUGE, start + 20)) | (stalled & overflowing))).any(axis=0)
     diverged |= out_of_time & (at_peak & moving_on & (size >= peak - 1e-9)).any(axis=0)
-    abrupt = (at_peak & ~(np.abs(f / y) * points.t < 1e7)).any(axis=0) & (points.duration < points.t / 2)
+    # On the brink of overflow, rounding alone can make the field infinite.
+    within = f if np.isfinite(f).all() else _field(case, points, np.clip(y, -1e308, 1e308) * (1 - 1e-9))
+    rate = np.abs(np.where(np.isfinite(f), f, within) / y)
+    abrupt = (at_peak & ~(rate * points.t < 1e7)).any(axis=0) & (points.duration < points.t / 2)
     if age >= 2000:
         diverged |= _keeps_growing(case, points, age)
 

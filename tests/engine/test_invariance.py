@@ -96,3 +96,26 @@ def test_a_small_budget_gives_undecided_and_is_kept_to():
     assert list(found["outcome"]) == ["undecided"] * 2
     assert list(found["reason"]) == ["step_budget"] * 2
     assert list(found["steps"]) == [100, 100]
+
+
+def test_exponential_growth_to_the_largest_float_is_no_blow_up():
+    model = jaxdyn.Model(lambda t, y, p: p["r"] * y, {"x": 1.0}, {"r": 1.0})
+    found = rows(model, jaxdyn.sample(500, r=(0.1, 50, "log"), x=(0.1, 10)))
+    assert set(found["reason"]) == {"unbounded_growth"}
+
+
+def test_a_cycle_reached_as_the_budget_ends_is_not_taken_for_a_torus():
+    """Rössler's flow squeezes areas far too hard to have one. Here its cycle follows long transients."""
+    model = SYSTEMS["rossler"].model.with_values(c=5.5556)
+    for budget in (45_000, 60_000):
+        outcomes = set(rows(model, jaxdyn.sample(600, x=(0.5, 1.5)), max_steps=budget)["outcome"])
+        assert outcomes == {"limit_cycle", "undecided"}
+
+
+def test_a_species_that_plunges_does_not_hold_the_steps_short():
+    def field(t, y, p):
+        return jnp.stack([y[0] * (1 - y[0] - y[1]), -1e6 * y[1] * y[0]])
+
+    row = rows(jaxdyn.Model(field, {"x": 0.5, "y": 0.1}, nonnegative=True), jaxdyn.grid(x=[0.5])).iloc[0]
+    assert (row["outcome"], row["survivors"], row["final_x"]) == ("stable_equilibrium", "x", pytest.approx(1))
+    assert row["steps"] < 200
