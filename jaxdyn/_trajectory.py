@@ -98,11 +98,20 @@ class Solution:
 
 
 def solve(
-    equations: Equations, start: np.ndarray, p: np.ndarray, stops: np.ndarray, settings: Settings, rtol: float
+    equations: Equations,
+    start: np.ndarray,
+    p: np.ndarray,
+    stops: np.ndarray,
+    settings: Settings,
+    rtol: float,
+    longest_turn: float = np.inf,
 ) -> Solution:
-    """Every step from the first of `stops` to the last, with a step ending on each of them."""
+    """Every step from the first of `stops` to the last, with a step ending on each of them.
+
+    No step moves an angle by more than `longest_turn`; a steady rotation has no error to keep steps short.
+    """
     with jax.enable_x64(True), np.errstate(all="ignore"):
-        run = _Run(equations, start, p, stops, settings.solver, rtol)
+        run = _Run(equations, start, p, stops, settings.solver, rtol, longest_turn)
         trouble = ""
         while run.t < stops[-1] and not trouble:
             budget = settings.max_steps - run.steps
@@ -119,13 +128,21 @@ class _Run:
     """
 
     def __init__(
-        self, equations: Equations, y: np.ndarray, p: np.ndarray, stops: np.ndarray, solver: Any, rtol: float
+        self,
+        equations: Equations,
+        y: np.ndarray,
+        p: np.ndarray,
+        stops: np.ndarray,
+        solver: Any,
+        rtol: float,
+        longest_turn: float,
     ) -> None:
         self.equations, self.p, self.stops, self.solver, self.rtol = equations, p, stops, solver, rtol
         self.t, self.y, self.steps = stops[0], y, 0
         self.times, self.states = [stops[:1]], [y[None]]
         self.populations = np.array(equations.nonnegative)
         self.stiff = self.plain = False
+        self.longest_turn, self.longest_step = longest_turn, np.inf
         self.crawling = 0  # legs in a row at a hopeless pace
         self.size, self.step = self._first_scales()
         self.closed = self._closed_faces()
@@ -144,12 +161,14 @@ class _Run:
             ahead[:] = min(ahead[0], self.t + 100 * self.step)  # just until they have a size of their own
         solver = self.solver or (_IMPLICIT if self.stiff else diffrax.Tsit5())
         start = np.where(logged, self.logs, self.y)
-        leg = _leg(self.equations, solver)(self.t, self.step, start, self.p, logged, rtol, atol, ahead)
+        control = rtol, atol, np.float64(self.longest_step)
+        leg = _leg(self.equations, solver)(self.t, self.step, start, self.p, logged, control, ahead)
         t, u, attempts = map(np.asarray, leg)
-        self.steps += int(attempts)
+        strides = self._strides(t, u, start)
+        self.steps += int(strides.argmax()) + 1 if strides.any() else int(attempts)
         y = np.where(logged, np.exp(u), u)
         negative = self.populations & ~self.closed & (y < -1e-6 * self.size)
-        sound = np.isfinite(t) & np.isfinite(y).all(1) & ~negative.any(1)
+        sound = np.isfinite(t) & np.isfinite(y).all(1) & ~negative.any(1) & ~strides
         kept = np.logical_and.accumulate(sound) & (np.diff(t, prepend=self.t) > 0)
         t, u, y = t[kept], u[kept], np.where(self.populations, np.maximum(y[kept], 0), y[kept])
         steps = np.diff(t, prepend=self.t)
@@ -161,9 +180,17 @@ class _Run:
             self.size = np.maximum(self.size, np.abs(y).max(0))
         if negative[np.isfinite(leg[0])].any():
             return "the field takes a population below zero"
-        if self.t == ahead[-1]:
+        if self.t == ahead[-1] or strides.any():
             return ""
         return self._change_tactics(t, y, steps, logged, budget)
+
+    def _strides(self, t: np.ndarray, u: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """Which steps turned an angle too far. Limits the next leg's steps by the speeds seen."""
+        turns = np.abs(np.diff(u, axis=0, prepend=start[None]))[:, list(self.equations.angles)]
+        turns = np.where(np.isfinite(t), turns.max(1, initial=0), 0)
+        speed = np.nan_to_num(turns / np.diff(t, prepend=self.t), posinf=0).max()
+        self.longest_step = self.longest_turn / 2 / speed
+        return turns > self.longest_turn
 
     def _change_tactics(
         self, t: np.ndarray, y: np.ndarray, steps: np.ndarray, logged: np.ndarray, budget: int
@@ -246,8 +273,9 @@ def _leg(equations: Equations, solver: Any) -> Any:
         y = jnp.where(np.array(equations.nonnegative) & (y < 0), 0, y)
         return equations.rate(t, y, p) / jnp.where(logged, y, 1)
 
-    def leg(t: Any, step: Any, u: Any, p: Any, logged: Any, rtol: Any, atol: Any, stops: Any) -> Any:
-        controller = diffrax.PIDController(rtol=rtol, atol=atol)
+    def leg(t: Any, step: Any, u: Any, p: Any, logged: Any, control: Any, stops: Any) -> Any:
+        rtol, atol, longest_step = control
+        controller = diffrax.PIDController(rtol=rtol, atol=atol, dtmax=longest_step)
         solution = diffrax.diffeqsolve(
             diffrax.ODETerm(field),
             solver,

@@ -10,6 +10,7 @@ from .._trajectory import Solution, solve
 from .orbit import Flow, Orbit
 
 RTOL = 1e-10
+_LONGEST_TURN = 0.5  # of an angle in one step, so that no return is stepped over
 _STILL = 1e-7  # motion in the last quarter of the run, as a share of a state's size
 _CHATTER = 1e-5  # less motion than this may be the solver's own, as when it slides along a jump
 _CLOSED = 1e-5  # the gap after one period, as a share of the orbit's extent
@@ -43,7 +44,13 @@ class Observation:
 
 def run(flow: Flow, start: np.ndarray, horizon: float, max_steps: int, since: float = 0) -> Solution:
     return solve(
-        flow.equations, start, flow.params, np.linspace(since, horizon, 257), Settings(max_steps), RTOL
+        flow.equations,
+        start,
+        flow.params,
+        np.linspace(since, horizon, 257),
+        Settings(max_steps),
+        RTOL,
+        _LONGEST_TURN,
     )
 
 

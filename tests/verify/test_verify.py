@@ -133,6 +133,16 @@ def test_forcing_angles_and_conservation(name, cases):
     assert checked.finding.tolist() == ["agrees"] * len(cases), checked.detail.tolist()
 
 
+def test_a_steady_rotation_is_not_stepped_over():
+    points = pd.DataFrame(
+        {"w1": [2.087, 0.993, -0.495], "w2": [1.185, 1.957, 0.4976], "k": [0.659, 1.009, 0.987]}
+    )
+    atlas = sweep(SYSTEMS["phase_pair"].model, points)
+    assert atlas.to_pandas().period.tolist() == pytest.approx((4 * np.pi / (points.w1 + points.w2)).tolist())
+    checked = verify(atlas)
+    assert checked.finding.tolist() == ["agrees"] * 3, checked.detail.tolist()
+
+
 def test_the_sample_is_seeded_and_half_on_borders(plane):
     chosen = choose(plane, 200, seed=0)
     assert chosen.equals(choose(plane, 200, seed=0))
