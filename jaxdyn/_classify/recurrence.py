@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .aperiodic import SURVEY_AGE
+from . import aperiodic
 from .batch import Case, Stretch
 from .legs import YOUNG, in_phase
 from .return_map import ranges
@@ -33,7 +33,7 @@ def worth_shooting(case: Case, points: Stretch, ringing: np.ndarray, age: int) -
     points.swing = np.stack([swing, points.swing[0]])
     if system.equations.jumps:
         turning &= notes.sliding_step[points.index] == 0
-    if age >= SURVEY_AGE:
+    if age >= aperiodic.SURVEY_AGE:
         notes.turning[points.index] = turning
 
     if age < PATIENT_AGE:
