@@ -47,7 +47,7 @@ def main():
     )
     parser.add_argument("--only", nargs="+", choices=STRIDES, default=list(STRIDES), help="some contenders")
     parser.add_argument("--workload", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
-    parser.add_argument("--rounds", type=int, default=7, help="how many turns each contender has")
+    parser.add_argument("--rounds", type=int, default=8, help="how many turns each contender has")
     parser.add_argument("--rates-only", action="store_true", help="skip the one-core and whole-process times")
     parser.add_argument("--smoke", action="store_true", help="a few points each, only to see that it runs")
     parser.add_argument("--json", type=pathlib.Path, metavar="FILE", help="also save the figures there")
@@ -72,7 +72,10 @@ def compare(workload, contenders, cores, args):
     judge = Judge(workload, thinned(WEB_SAMPLE))
     entries = [(name, cores) for name in sorted(contenders, key=list(STRIDES).index)]
     if not args.rates_only and cores > 1 and hasattr(os, "sched_setaffinity"):
-        entries += [(name, 1) for name in ("jaxdyn", "heyoka") if name in contenders]
+        # Runs that are compared come next to each other.
+        for name, after in (("jaxdyn", 0), ("heyoka", 1)):
+            if name in contenders:
+                entries.insert(entries.index((name, cores)) + after, (name, 1))
     with contextlib.ExitStack() as stack:
         running = {
             (name, used): Contender(stack, name, workload, thinned(STRIDES[name][workload]), used)

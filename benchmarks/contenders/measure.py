@@ -22,8 +22,14 @@ def every(stride):
 
 def serve(contender, name, strides, cores, saved):
     """Prepares, then times a run for each line of input. Each answer is a line of JSON."""
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+    allowed = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_setaffinity") else []
+
+    def pin(turn):
+        """A virtual machine's cores differ in speed, so a run on one core takes each in turn."""
+        if cores < len(allowed):
+            os.sched_setaffinity(0, np.roll(allowed, -turn)[:cores].tolist())
+
+    pin(0)
     module = importlib.import_module(f".with_{contender}", __package__)
     workload = WORKLOADS[name]
     rows, columns = (
@@ -38,7 +44,8 @@ def serve(contender, name, strides, cores, saved):
     _answer(max(cold - _timed(run, few)[0], 0))
 
     before, peak = _kernels_in_cache(), 0
-    for _ in sys.stdin:
+    for turn, _ in enumerate(sys.stdin):
+        pin(turn)
         verdicts = None  # so that two runs' results are never held at once
         seconds, verdicts = _timed(run, (rows, columns))
         peak = max(peak, _peak_bytes(workers=cores if contender == "scipy" else 0))
