@@ -16,6 +16,7 @@ import jax
 import numpy as np
 
 from .._errors import JaxdynError
+from .._native import machine
 from .._native.graph import Unsupported
 from . import cache
 from .signature import USUAL_LANES, Compiled, Signature, layout
@@ -41,7 +42,7 @@ class Runner:
     def __init__(self, device: Any = None, stop: threading.Event | None = None) -> None:
         self.device = device or jax.local_devices()[0]
         on_cpu = self.device.platform == "cpu"
-        self.native = on_cpu and _compiler() == "llvm"
+        self.native = on_cpu and _compiler() == "llvm" and machine.host().supported
         self.pool = CPU_POOL if on_cpu else GPU_POOL
         self._stop = stop
 

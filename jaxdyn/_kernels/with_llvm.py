@@ -21,7 +21,7 @@ class NativeKernel:
         self.lanes, self.operations = code.lanes, code.operations
 
     @classmethod
-    def compile(cls, signature: Signature, target: machine.Target | None = None) -> Self:
+    def compile(cls, signature: Signature) -> Self:
         """Raises `Unsupported` for a kernel that is XLA's to compile."""
         names = [name for name, _, _ in signature.inputs]
         one_point = [jax.ShapeDtypeStruct((*shape, 1), kind) for _, shape, kind in signature.inputs]
@@ -31,7 +31,7 @@ class NativeKernel:
             jaxpr, result = jax.make_jaxpr(
                 lambda *arrays: signature.apply(dict(zip(names, arrays, strict=True))), return_shape=True
             )(*one_point)
-            source = machine.write_source(jaxpr, registers, target or machine.host())
+            source = machine.write_source(jaxpr, registers, machine.host())
         return cls(machine.compile_source(source), type(result), layout(result._asdict()))
 
     def __call__(self, inputs: Mapping[str, np.ndarray], pieces: Iterable[tuple[int, int]]) -> Any:

@@ -33,6 +33,10 @@ class Target(NamedTuple):
         return self.triple.partition("-")[0].replace("arm64", "aarch64")
 
     @property
+    def supported(self) -> bool:
+        return self.architecture in module.ARCHITECTURES and os.name == "posix"
+
+    @property
     def width(self) -> int:
         """The doubles in a vector register."""
         features = self.features.split(",")
@@ -68,8 +72,6 @@ def write_source(jaxpr: Any, registers: int, target: Target) -> Source:
 
     In a short program each value is spread across `registers` vector registers.
     """
-    if target.architecture not in module.ARCHITECTURES or os.name != "posix":
-        raise Unsupported(target.triple)
     graph, inputs = Graph(_MOST_OPERATIONS), []
     for array, aval in enumerate(jaxpr.in_avals):
         rows = [routines.load(graph, array, row, aval.dtype) for row in range(math.prod(aval.shape))]
@@ -89,9 +91,12 @@ def write_source(jaxpr: Any, registers: int, target: Target) -> Source:
 def compile_source(source: Source) -> Code:
     """Other threads go on meanwhile."""
     with _lock:
-        parsed = llvm.parse_assembly(source.text, llvm.create_context())
+        try:
+            parsed = llvm.parse_assembly(source.text, llvm.create_context())
+            parsed.verify()
+        except RuntimeError as error:
+            raise Unsupported("this version of LLVM") from error
         parsed.triple = source.target.triple
-        parsed.verify()
         # The graph's own order interleaves independent work. Rescheduling takes a third of the time, and
         # gives slower code. The option is the whole process's, so it is put back.
         llvm.set_option("", "-enable-misched=false")
@@ -127,5 +132,7 @@ class Function:
 
     def bind(self, arrays: Sequence[np.ndarray]) -> Callable[[int, int], None]:
         """The function of a range of points. `arrays` are the inputs and outputs, and must be kept alive."""
+        if len({array.shape[-1] for array in arrays}) > 1:
+            raise ValueError("The arrays differ in their numbers of points.")
         addresses = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
         return functools.partial(self._entry, addresses, arrays[0].shape[-1])

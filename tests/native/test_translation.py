@@ -16,6 +16,9 @@ SPECIAL = np.array(
 )
 
 
+pytestmark = pytest.mark.skipif(not machine.host().supported, reason="XLA compiles everything here")
+
+
 def source_of(function, shape, target=None, registers=1):
     with jax.enable_x64(True):
         jaxpr = jax.make_jaxpr(jax.vmap(function, -1, -1))(np.zeros((*shape, 1)))
@@ -155,6 +158,8 @@ def test_nothing_is_written_beyond_the_range_asked_for():
     arrays = [np.ones(50), np.zeros(50, bool)]
     loaded.bind(arrays)(3, 22)
     assert np.flatnonzero(arrays[1]).tolist() == list(range(3, 22))
+    with pytest.raises(ValueError, match="numbers of points"):
+        loaded.bind([np.ones(1), np.zeros(50, bool)])
 
 
 def test_tiny_numbers_are_flushed_in_a_kernel_and_not_after_it():
