@@ -139,9 +139,9 @@ def _wrapped(points: np.ndarray, angles: np.ndarray) -> np.ndarray:
 
 
 def _draw_equilibria(ax: Axes, model: Model, chosen: list[str]) -> Entries:
-    import jaxdyn
+    from .._analysis.equilibria import equilibria
 
-    found = jaxdyn.equilibria(model)
+    found = equilibria(model)
     # One that is far from every trajectory would shrink them all to a dot.
     limits = np.array([getattr(ax, f"get_{letter}lim")() for letter in "xyz"[: len(chosen)]])
     reach = np.maximum(np.ptp(limits, axis=1), np.abs(limits).max(1))
