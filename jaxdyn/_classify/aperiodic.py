@@ -1,12 +1,13 @@
 """Chaos and quasiperiodic motion, from the largest Lyapunov exponent over legs that look alike."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from .._kernels.linalg import total
 from .._kernels.stepping import Method
-from .._kernels.system import LOG_SMALLEST, NO_SPAN, forcing
+from .._kernels.system import LOG_SMALLEST, NO_SPAN, System, forcing
 from .._kernels.travel import Leg, Survey, survey
 from .._outcomes import Outcome
 from .batch import Case, Stretch, Trajectories
@@ -21,10 +22,9 @@ _TORUS_AGE = 25_000
 _TORUS_AGREEMENT = 3e-5
 
 
-def can_wander(case: Case, points: Trajectories) -> np.ndarray:
+def can_wander(system: System, present: np.ndarray, forced: Any) -> np.ndarray:
     """A flow in the plane cannot (Poincaré-Bendixson); one of two angles, or an angle and forcing, can."""
-    present, forced = ~points.absent(), points.forcing_period > 0
-    return (present.sum(axis=0) + forced >= 3) | ((present & case.system.angle).sum(axis=0) + forced >= 2)
+    return (present.sum(axis=0) + forced >= 3) | ((present & system.angle).sum(axis=0) + forced >= 2)
 
 
 def remember(case: Case, points: Stretch) -> None:

@@ -56,6 +56,10 @@ class Batch:
         positions = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
         return type(self)(**{name: array.take(positions, axis=-1) for name, array in vars(self).items()})
 
+    def without(self, dropped: np.ndarray) -> Self:
+        """The other points; this very batch if there is none to drop."""
+        return self[~dropped] if dropped.any() else self
+
     def update(self, where: np.ndarray, **values: Any) -> None:
         for name, value in values.items():
             setattr(self, name, np.where(where, value, getattr(self, name)))
@@ -87,6 +91,11 @@ class Trajectories(Batch):
     vanishing: np.ndarray  # the states that are zero at the root that the point spirals towards
     swing: np.ndarray  # the largest relative range of a state, in each of the last two legs
 
+    def onward(self) -> "Trajectories":
+        """The same arrays, without those that a subclass adds."""
+        fields = dataclasses.fields(Trajectories)
+        return Trajectories(**{field.name: getattr(self, field.name) for field in fields})
+
     def magnitude(self, low: np.ndarray, high: np.ndarray, system: System) -> np.ndarray:
         """What a change in each coordinate is relative to."""
         if self.sign.all():
@@ -116,12 +125,6 @@ class Stretch(Trajectories):
     high: np.ndarray
     tail_low: np.ndarray
     tail_high: np.ndarray
-
-    def onward(self) -> Trajectories:
-        """The same arrays, without those of the leg."""
-        return Trajectories(
-            **{field.name: getattr(self, field.name) for field in dataclasses.fields(Trajectories)}
-        )
 
 
 class Case:

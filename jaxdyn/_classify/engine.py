@@ -123,7 +123,8 @@ class _Pools:
         if age < aperiodic.SURVEY_AGE:
             self._review(legs.travel_leg(case, points, length, age), leg)
             return
-        wandering = aperiodic.can_wander(case, points) & (case.notes.turning[points.index] > 0)
+        wandering = aperiodic.can_wander(case.system, ~points.absent(), points.forcing_period > 0)
+        wandering &= case.notes.turning[points.index] > 0
         for chosen, go in ((wandering, aperiodic.survey_leg), (~wandering, legs.travel_leg)):
             if chosen.any():
                 self._review(go(case, points[chosen], length, age), leg)
@@ -137,12 +138,11 @@ class _Pools:
         if not points.forcing_period.all():
             finding = equilibrium.judge(case, points, patient=age >= legs.YOUNG)
             self._repeat_carefully(points.index[finding.neutral], points.tolerance[finding.neutral], age)
-            points, ringing = points[~finding.decided], finding.ringing[~finding.decided]
+            points, ringing = points.without(finding.decided), finding.ringing[~finding.decided]
         if age >= legs.YOUNG and len(points):
             case.notes.stable_root[points.index[np.isfinite(ringing)]] = 1
-            open_ = ~runaway.judge(case, points, age)
-            if not open_.all():
-                points, ringing = points[open_], ringing[open_]
+            ended = runaway.judge(case, points, age)
+            points, ringing = points.without(ended), ringing[~ended]
         if age >= legs.YOUNG and len(points):
             held = pace.adjust(case, points, age, ringing)
             if held.any():
@@ -153,7 +153,7 @@ class _Pools:
         recurrent = recurrence.worth_shooting(case, points, ringing, age)
         if age >= aperiodic.SURVEY_AGE:
             aperiodic.remember(case, points)
-        self._queue(points.onward()[~recurrent] if recurrent.any() else points.onward(), leg + 1)
+        self._queue(points.onward().without(recurrent), leg + 1)
         if recurrent.any():
             self._wait(points.onward()[recurrent], leg + 1)
             search = max(200, age) if age < 4000 else max(4000, age // 8)

@@ -1,6 +1,5 @@
 """Shooting for closed orbits, in a way that goes only where the trajectory itself would go."""
 
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from .._kernels.linalg import apply
 from .._kernels.stepping import Method
 from .._kernels.system import NO_SPAN
 from . import cycle
-from .batch import Case, Stretch, Trajectories, pick, put
+from .batch import Case, Stretch, pick, put
 from .leaps import UNCHECKED, Plan, as_predicted, plan_leap
 from .return_map import ReturnMap, norm
 from .shots import LONGEST_LEAP, TIGHT, TIGHTEST, Shots, in_order, set_to_zero, typical_size
@@ -140,7 +139,7 @@ def _collapsing(shots: Shots, now: ReturnMap, extent: np.ndarray) -> np.ndarray:
 
 
 def _drawn_in(case: Case, shots: Shots, done: Lap, chosen: np.ndarray) -> Stretch:
-    fields = {field.name: getattr(shots, field.name) for field in dataclasses.fields(Trajectories)}
+    fields = vars(shots.onward())
     box = {"low": done.low, "high": done.high, "tail_low": done.low, "tail_high": done.high}
     stretch = Stretch(**fields, **box, from_u=shots.u, duration=done.t, length=done.steps)[chosen]
     shed = shots.shed[:, chosen]

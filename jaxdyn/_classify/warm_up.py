@@ -58,7 +58,7 @@ def _stages(case: Case) -> Iterator[tuple[Stage, bool]]:
         yield _shoot, True
         for stiff in (True, False):
             yield _travel, stiff
-            if system.size + forced >= 3 or system.angle.sum() + forced >= 2:
+            if aperiodic.can_wander(system, np.ones_like(system.angle), forced).any():
                 yield _survey, stiff
     yield _adjust, False
 

@@ -20,6 +20,7 @@ import numpy as np
 from jax import lax
 
 from .._model.equations import Equations
+from .._native.functions import LN_2, economised
 from .linalg import Matrix, every, identity, stored
 from .runner import Runner
 
@@ -32,9 +33,7 @@ ROOT = 64
 # The span of a state that is exactly zero: small enough that nudging it moves no other state.
 NO_SPAN = 1e-200
 # e^x on ±ln(2)/2 to rounding, from its Taylor series with the highest Chebyshev terms dropped.
-_TAYLOR = np.polynomial.Polynomial([1 / math.factorial(order) for order in range(16)])
-_CHEBYSHEV = _TAYLOR.convert(domain=[-0.347, 0.347], kind=np.polynomial.Chebyshev).truncate(11)
-_EXP_SERIES = (1.0, *map(float, _CHEBYSHEV.convert(kind=np.polynomial.Polynomial).coef[1:]))
+_EXP_SERIES = (1.0, *economised([1 / math.factorial(order) for order in range(16)], -0.347, 0.347, 11)[1:])
 # How far off a neighbouring trajectory runs, in units of the tangent, where the field has jumps.
 _NEIGHBOUR = 1e-6
 
@@ -156,7 +155,7 @@ def signed_exp(x: jax.Array, negative: jax.Array) -> jax.Array:
     """±e^x for x above −700, to rounding, in a third of the operations of XLA's own."""
     x = jnp.where(x > 710, 710.0, x)
     twos = lax.round(x * math.log2(math.e), lax.RoundingMethod.TO_NEAREST_EVEN)
-    rest = x - twos * 0.6931471803691238 - twos * 1.9082149292705877e-10
+    rest = x - twos * LN_2[0] - twos * LN_2[1]
     series: Any = _EXP_SERIES[-1]
     for coefficient in _EXP_SERIES[-2::-1]:
         series = series * rest + coefficient

@@ -86,7 +86,11 @@ def negative(a: Node) -> Node:
 def divide(a: Node, b: Node) -> Node:
     if a.dtype.kind == "f":
         return _divide_floats(a, b)
-    return select(equal(b, 0), invert(like(a, 0)), subtract(*_whole_quotient(a, b)))
+    # The processor would trap on a divisor of 0, and may on −1.
+    zero = equal(b, 0)
+    minus_one = equal(b, -1) if a.dtype.kind == "i" else a.graph.constant(False, BOOL)
+    quotient = _truncated(a, select(either(zero, minus_one), like(a, 1), b))
+    return select(zero, invert(like(a, 0)), select(minus_one, negative(a), quotient))
 
 
 @folding(np.divide)
@@ -94,13 +98,6 @@ def _divide_floats(a: Node, b: Node) -> Node:
     if b.constant is not None and 1e-30 < abs(b.constant) < 1e30:
         return multiply(a, 1 / b.constant)
     return a if a.constant == 0 else _binary(a, b, "fdiv", "")
-
-
-def _whole_quotient(a: Node, b: Node) -> tuple[Node, Node]:
-    """Two terms whose difference is a/b. The processor would trap on a divisor of 0, and may on −1."""
-    minus_one = equal(b, -1) if a.dtype.kind == "i" else a.graph.constant(False, BOOL)
-    quotient = _truncated(a, select(either(minus_one, equal(b, 0)), like(a, 1), b))
-    return select(minus_one, like(a, 0), quotient), select(minus_one, a, like(a, 0))
 
 
 @folding(lambda a, b: (a - np.fmod(a, b)) // b)

@@ -43,21 +43,21 @@ from .routines import call_library
 # Adding this to a float rounds it to a whole number, which the sum's low bits then hold.
 _ROUNDER = 1.5 * 2.0**52
 # Sums of parts whose products with a whole number up to 2^20 are exact (Cody and Waite 1980).
-_LN_2 = (0.6931471803691238, 1.9082149292705877e-10)
+LN_2 = (0.6931471803691238, 1.9082149292705877e-10)
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
 
 
-def _economised(taylor: Sequence[float], low: float, high: float, terms: int) -> list[float]:
+def economised(taylor: Sequence[float], low: float, high: float, terms: int) -> list[float]:
     """A shorter series that is as good between `low` and `high`, by dropping Chebyshev terms."""
     series = np.polynomial.Polynomial(taylor).convert(domain=[low, high], kind=np.polynomial.Chebyshev)
     return list(map(float, series.truncate(terms).convert(kind=np.polynomial.Polynomial).coef.real))
 
 
 # (e^r − 1 − r)/r² in r; and in z = r²: (sin r − r)/r³, (cos r − 1)/r² and (atanh r − r)/r³.
-_EXP = _economised([1 / math.factorial(n + 2) for n in range(16)], -0.347, 0.347, 11)
-_SIN = _economised([-((-1) ** n) / math.factorial(2 * n + 3) for n in range(10)], 0, 0.62, 6)
-_COS = _economised([-((-1) ** n) / math.factorial(2 * n + 2) for n in range(10)], 0, 0.62, 7)
-_ATANH = _economised([1 / (2 * n + 3) for n in range(14)], 0, 0.0295, 7)
+_EXP = economised([1 / math.factorial(n + 2) for n in range(16)], -0.347, 0.347, 11)
+_SIN = economised([-((-1) ** n) / math.factorial(2 * n + 3) for n in range(10)], 0, 0.62, 6)
+_COS = economised([-((-1) ** n) / math.factorial(2 * n + 2) for n in range(10)], 0, 0.62, 7)
+_ATANH = economised([1 / (2 * n + 3) for n in range(14)], 0, 0.0295, 7)
 
 
 def _polynomial(coefficients: Sequence[float], x: Node) -> Node:
@@ -83,7 +83,7 @@ def _reduced(x: Node, parts: Sequence[float]) -> tuple[Node, Node]:
 
 def _exp_parts(x: Node) -> tuple[Node, Node]:
     """`(m, s)` with e^x = 2·s·(1 + m). Where e^x is below 3e-308, `s` is zero."""
-    rest, count = _reduced(clamp(-708.5, x, 710.0), _LN_2)
+    rest, count = _reduced(clamp(-708.5, x, 710.0), LN_2)
     half_scale = bitcast(shift_left(add(count, 1022), 52), FLOAT)
     return add(rest, multiply(multiply(rest, rest), _polynomial(_EXP, rest))), half_scale
 
@@ -128,8 +128,8 @@ def _log_parts(x: Node) -> tuple[Node, Node]:
     square = multiply(ratio, ratio)
     # ln(mantissa) = 2·atanh(ratio), arranged so that its leading term is exact.
     series = multiply(multiply(square, 2.0), _polynomial(_ATANH, square))
-    small = add(multiply(ratio, subtract(series, excess)), multiply(twos, _LN_2[1]))
-    whole = multiply(twos, _LN_2[0])
+    small = add(multiply(ratio, subtract(series, excess)), multiply(twos, LN_2[1]))
+    whole = multiply(twos, LN_2[0])
     rough = add(whole, excess)
     small = add(small, subtract(excess, subtract(rough, whole)))
     value = add(rough, small)

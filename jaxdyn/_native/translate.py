@@ -16,7 +16,7 @@ Arrays = Sequence[np.ndarray]
 _RULES = elementwise.RULES | indexing.RULES
 # Primitives that just call the jaxpr in one of their parameters.
 _CALLS = {
-    **dict.fromkeys(("jit", "pjit", "remat2", "checkpoint"), "jaxpr"),
+    **dict.fromkeys(("jit", "remat2", "checkpoint"), "jaxpr"),
     **dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr"),
 }
 
