@@ -14,10 +14,10 @@ import numpy as np
 from contenders.with_jaxdyn import model_of
 from contenders.workloads import WORKLOADS, product
 
-from jaxdyn._classify import engine
-from jaxdyn._classify.settings import Settings
-from jaxdyn._kernels import runner, with_xla
+from jaxdyn._backend import runner, xla
+from jaxdyn._engine import engine
 from jaxdyn._model.equations import trace
+from jaxdyn._settings import Settings
 
 SECONDS, TRAFFIC = collections.Counter(), collections.Counter()
 
@@ -27,7 +27,7 @@ class Meter(runner.Runner):
         began = time.perf_counter()
         result = super().__call__(kernel, *statics, lanes=lanes, longest=longest, **inputs)
         SECONDS[kernel.__name__] += time.perf_counter() - began
-        width = with_xla.GPU_WIDENING * lanes
+        width = xla.GPU_WIDENING * lanes
         launches = math.ceil(result[0].shape[-1] / width)
         rows = sum(math.prod(array.shape[:-1]) for array in [*inputs.values(), *result])
         TRAFFIC.update(launches=launches, bytes=8 * rows * width * launches)

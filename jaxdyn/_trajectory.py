@@ -12,10 +12,10 @@ import numpy as np
 import optimistix
 import pandas as pd
 
-from ._classify.settings import Settings
 from ._errors import JaxdynError
 from ._model.equations import Equations, trace
 from ._model.model import Model, _number
+from ._settings import Settings
 
 # The solution is made in legs of this many steps; solver and error scales are chosen anew between them.
 _LEG_STEPS = 2048

@@ -3,7 +3,7 @@ import tempfile
 
 import pytest
 
-from jaxdyn._classify import warm_up
+from jaxdyn._engine import warm_up
 
 _cache = pytest.StashKey[tempfile.TemporaryDirectory]()
 

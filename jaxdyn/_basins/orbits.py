@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._atlas.record import Record
-from .._classify.settings import Settings
 from .._model.model import Model
+from .._settings import Settings
 from .space import Space
 
 if TYPE_CHECKING:

@@ -16,10 +16,10 @@ from .._atlas.columns import rows
 from .._atlas.parts import encode, find_parts
 from .._atlas.provenance import new_record
 from .._atlas.record import Record
-from .._classify.settings import DEFAULT_MAX_STEPS
 from .._model.model import Model
 from .._outcomes import Outcome, Verdicts
 from .._points.points import Points
+from .._settings import DEFAULT_MAX_STEPS
 from .checks import free_disk, size_text
 from .pace import FIRST_SHARE, MOST_SHARE
 from .resume import require_same

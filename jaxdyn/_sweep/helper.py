@@ -21,14 +21,15 @@ from typing import Any
 
 import numpy as np
 
-from .._classify import engine
-from .._classify.settings import Settings
-from .._kernels.runner import Runner
-from .._kernels.system import System, system_for
-from .._kernels.with_llvm import NativeKernel
+from .._backend.llvm.graph import Unsupported
+from .._backend.llvm.kernel import NativeKernel
+from .._backend.runner import Runner
+from .._engine import engine
 from .._model.equations import Equations
-from .._native.graph import Unsupported
 from .._outcomes import Verdicts
+from .._settings import Settings
+from .._system.coordinates import System
+from .._system.structure import system_for
 
 # Smaller shares are over before a process has started, or have slow points, which hardly need the lock.
 LEAST_SHARE = 12_000

@@ -42,11 +42,11 @@ def main(descriptor: str) -> None:
     sys.modules.update(
         {name: _Absent(name) for name in ("jax", "jax.numpy", "jax.extend", "jax.experimental")}
     )
-    from .._classify import engine
-    from .._classify.batch import Case
-    from .._kernels.runner import CPU_POOL, Runner
-    from .._kernels.signature import Signature
-    from .._kernels.with_llvm import NativeKernel
+    from .._backend.llvm.kernel import NativeKernel
+    from .._backend.runner import CPU_POOL, Runner
+    from .._backend.signature import Signature
+    from .._engine import engine
+    from .._engine.batch import Case
 
     channel = socket.socket(fileno=int(descriptor))
     stream: Any = channel.makefile("rwb")

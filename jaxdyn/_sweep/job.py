@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._classify import engine
-from .._classify.settings import Settings
+from .._engine import engine
 from .._model.equations import Equations
 from .._model.model import Model
 from .._outcomes import Verdicts
+from .._settings import Settings
 
 
 @dataclasses.dataclass(frozen=True)

@@ -18,10 +18,10 @@ from .._atlas.atlas import Atlas, as_atlas
 from .._atlas.columns import TEXT_COLUMNS, decoded, verdict_columns
 from .._atlas.parts import Part, find_parts
 from .._atlas.provenance import model_of
-from .._classify.settings import Settings
 from .._errors import JaxdynError
 from .._model.model import Model
 from .._points.table.columns import Table
+from .._settings import Settings
 from .sweep import sweep
 
 _ORIGIN = "refined point"  # the side atlas's label: each row's point in the main one

@@ -11,13 +11,13 @@ from .._atlas.atlas import Atlas
 from .._atlas.columns import rows
 from .._atlas.parts import gaps
 from .._atlas.provenance import new_record
-from .._classify.settings import DEFAULT_MAX_STEPS, Settings
 from .._errors import JaxdynError
 from .._model.equations import trace
 from .._model.model import Model
 from .._outcomes import Verdicts
 from .._points.points import Points
 from .._points.resolve import as_points
+from .._settings import DEFAULT_MAX_STEPS, Settings
 from . import checks
 from .destination import Destination
 from .job import Job

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from scipy import integrate, linalg
 
-from .._classify.settings import Settings
+from .._settings import Settings
 from .._trajectory import Solution, solve
 from .orbit import Flow, Orbit
 

@@ -11,10 +11,10 @@ import pandas as pd
 
 from .._atlas.atlas import Atlas, as_atlas
 from .._atlas.provenance import model_of
-from .._classify.settings import Settings
 from .._errors import JaxdynError
 from .._model.equations import trace
 from .._model.model import Model
+from .._settings import Settings
 from .._sweep.progress import Progress
 from .._sweep.workers import cpu_cores
 from .comparison import Claim, check

@@ -13,11 +13,12 @@ from zoo import harness
 from zoo.systems import SYSTEMS
 
 import jaxdyn
-from jaxdyn._classify import aperiodic, engine, warm_up
-from jaxdyn._classify.settings import Settings
-from jaxdyn._kernels import linalg, runner, with_xla
-from jaxdyn._kernels.with_llvm import NativeKernel
+from jaxdyn._backend import runner, xla
+from jaxdyn._backend.llvm.kernel import NativeKernel
+from jaxdyn._engine import aperiodic, engine, warm_up
 from jaxdyn._model.equations import trace
+from jaxdyn._settings import Settings
+from jaxdyn._system import linalg
 
 ENRICHMENT = jaxdyn.models.rosenzweig_macarthur
 
@@ -146,7 +147,7 @@ def test_every_kernel_lowers_for_cuda_with_no_callback(monkeypatch):
     assert all(isinstance(runner.Runner().compiled(signature), NativeKernel) for signature in kinds.values())
 
     for signature in kinds.values():
-        program, shape, _ = with_xla.program(signature, "gpu")
+        program, shape, _ = xla.program(signature, "gpu")
         with jax.enable_x64(True):
             argument = jax.ShapeDtypeStruct(shape, np.float64)
             module = jax.export.export(jax.jit(program), platforms=["cuda"])(argument)

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jaxdyn._classify.spectrum import eigenvalues
-from jaxdyn._kernels import linalg
-from jaxdyn._kernels.runner import Runner
-from jaxdyn._kernels.solvers import LaneTsit5
-from jaxdyn._kernels.system import signed_exp
+from jaxdyn._backend.runner import Runner
+from jaxdyn._integrate.solvers import LaneTsit5
+from jaxdyn._system import linalg
+from jaxdyn._system.coordinates import signed_exp
+from jaxdyn._system.eigenvalues import eigenvalues
 
 
 @pytest.fixture(autouse=True)

@@ -13,9 +13,9 @@ import psutil
 import pytest
 
 import jaxdyn
-from jaxdyn._classify import engine
-from jaxdyn._classify.settings import Settings
+from jaxdyn._engine import engine
 from jaxdyn._model.equations import trace
+from jaxdyn._settings import Settings
 from jaxdyn._sweep import helper
 
 ENRICHMENT = jaxdyn.models.rosenzweig_macarthur

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 MODEL_FILE = """
 import os, resource, signal, time
 import jaxdyn
-from jaxdyn._classify import engine
+from jaxdyn._engine import engine
 from jaxdyn._sweep import pace
 
 def slowed(*arguments, classify=engine.classify):

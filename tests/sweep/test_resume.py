@@ -12,7 +12,7 @@ from sweep.support import MODEL, assert_closed_form, enrichment_grid, part_files
 
 import jaxdyn
 from jaxdyn import JaxdynError
-from jaxdyn._classify import engine
+from jaxdyn._engine import engine
 
 
 def again(folder, **changes):

@@ -15,7 +15,7 @@ from sweep.support import MODEL, assert_closed_form, enrichment_grid, part_files
 
 import jaxdyn
 from jaxdyn import JaxdynError
-from jaxdyn._classify import engine
+from jaxdyn._engine import engine
 
 COLUMNS = [
     *("point", "K", "d", "outcome", "reason", "survivors", "final_x", "final_y", "min_x", "min_y"),
@@ -163,7 +163,7 @@ def test_survivors_of_many_states_are_named():
 SCRIPT = """
 import sys, threading
 import jax, numpy as np, jaxdyn
-from jaxdyn._classify import engine
+from jaxdyn._engine import engine
 from jaxdyn._cli import main
 
 model = jaxdyn.Model(lambda t, y, p: jaxdyn.models.rosenzweig_macarthur.field(t, y, p), {states}, {params},

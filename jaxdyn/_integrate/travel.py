@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from .._system.coordinates import ROOT, System
 from .stepping import Cursor, Lanes, Method, Motion, Rate, attempt, choose, renormalised, start
-from .system import ROOT, System
 
 # The last steps of a leg, whose extremes are kept apart: they show how near to rest the state has come.
 TAIL = 8

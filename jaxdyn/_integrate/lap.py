@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .linalg import apply, identity, largest, stored, total
+from .._system.coordinates import System
+from .._system.linalg import apply, identity, largest, stored, total
 from .stepping import Cursor, Lanes, Method, Motion, attempt, choose, renormalised, start
-from .system import System
 
 # Distances are the largest over the states, each in units of its span.
 LOOP_RADIUS = 0.5  # a return within this counts as a loop

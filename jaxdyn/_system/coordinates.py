@@ -11,20 +11,17 @@ like it and takes only six squarings, but cannot fall by more than some 15 e-fol
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from .._backend.llvm.functions import LN_2, economised
 from .._model.equations import Equations
-from .._native.functions import LN_2, economised
-from .linalg import Matrix, every, identity, stored
-from .runner import Runner
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from .field import field, field_and_tangents, traced_once
+from .linalg import Matrix, identity, stored
 
 # The field sees no smaller magnitude than this, so that rate/state stays accurate; `u` itself goes on down.
 SMALLEST = 1e-280
@@ -36,11 +33,6 @@ NO_SPAN = 1e-200
 _EXP_SERIES = (1.0, *economised([1 / math.factorial(order) for order in range(16)], -0.347, 0.347, 11)[1:])
 # How far off a neighbouring trajectory runs, in units of the tangent, where the field has jumps.
 _NEIGHBOUR = 1e-6
-
-
-def _traced_once(function: Function) -> Function:
-    """For what every stage of every step calls: tracing it each time would be most of a compilation."""
-    return cast(Function, jax.jit(function, static_argnums=0))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,19 +79,19 @@ class System:
             return a - b
         return a - b - self.angle * (2 * np.pi) * xp.round((a - b) / (2 * np.pi))
 
-    @_traced_once
+    @traced_once
     def rate(self, t: jax.Array, u: jax.Array, sign: jax.Array, p: jax.Array) -> jax.Array:
         y = stored(self.state(u, sign, jnp))
         return self._per_unit(field(self.equations, t, y, p), y, sign)
 
-    @_traced_once
+    @traced_once
     def rate_of_roots(self, t: jax.Array, w: jax.Array, sign: jax.Array, p: jax.Array) -> jax.Array:
         least = math.exp(LOG_SMALLEST / ROOT)
         power = jnp.where(w < least, least, w) ** ROOT
         y = stored(jnp.where(sign == 0, w, power if self.population.all() else sign * power))
         return stored(field(self.equations, t, y, p) * stored(jnp.where(sign == 0, 1.0, w / ROOT / y)))
 
-    @_traced_once
+    @traced_once
     def rate_and_tangents(
         self, t: jax.Array, u: jax.Array, tangents: jax.Array, sign: jax.Array, p: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
@@ -111,7 +103,7 @@ class System:
         beside = jax.vmap(lambda tangent: self.rate(t, u + _NEIGHBOUR * tangent, sign, p))(tangents)
         return rate, (beside - rate) / _NEIGHBOUR
 
-    @_traced_once
+    @traced_once
     def rate_and_divergence(
         self, t: jax.Array, u: jax.Array, sign: jax.Array, p: jax.Array
     ) -> tuple[jax.Array, Any]:
@@ -121,7 +113,7 @@ class System:
         axes = jnp.broadcast_to(identity(self.size), (self.size, *y.shape))
         return rate, sum(push(axes[i])[i] - jnp.where(sign[i] == 0, 0, rate[i]) for i in range(self.size))
 
-    @_traced_once
+    @traced_once
     def chart_jacobian(
         self, t: jax.Array, u: jax.Array, span: jax.Array, sign: jax.Array, p: jax.Array
     ) -> jax.Array:
@@ -133,7 +125,7 @@ class System:
     ) -> tuple[jax.Array, jax.Array]:
         y = stored(self.state(u, sign, jnp))
         unit = self._unit(y, sign)
-        f, pushed = _pushed(self.equations, t, y, stored(tangents * unit), p)
+        f, pushed = field_and_tangents(self.equations, t, y, stored(tangents * unit), p)
         rate = self._per_unit(f, y, sign)
         if not self.logarithmic.any():
             return rate, pushed
@@ -164,81 +156,5 @@ def signed_exp(x: jax.Array, negative: jax.Array) -> jax.Array:
     return series * lax.bitcast_convert_type(lax.bitcast_convert_type(twos + bias, jnp.int64) << 52, float)
 
 
-@_traced_once
-def field(equations: Equations, t: jax.Array, y: jax.Array, p: jax.Array) -> jax.Array:
-    return jax.vmap(equations.rate, in_axes=(0, 1, 1), out_axes=1)(t, y, p)
-
-
-@_traced_once
-def field_and_jacobian(
-    equations: Equations, t: jax.Array, y: jax.Array, unit: jax.Array, p: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    """The field and its Jacobian (rows, columns, lanes), with each state measured in its `unit`."""
-    f, pushed = _pushed(equations, t, y, identity(equations.states) * unit, p)
-    return stored((f / unit, jnp.swapaxes(pushed * stored(1 / unit), 0, 1)))
-
-
-def _pushed(
-    equations: Equations, t: jax.Array, y: jax.Array, tangents: jax.Array, p: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    def push(tangent: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return jax.jvp(lambda y: field(equations, t, y, p), (y,), (tangent,))
-
-    f, pushed = jax.vmap(push, out_axes=(None, 0))(tangents)
-    return f, stored(pushed)
-
-
-class Rates(NamedTuple):
-    f: Any
-
-
-def rates(equations: Equations, *, t: jax.Array, y: jax.Array, p: jax.Array) -> Rates:
-    return Rates(field(equations, t, y, p))
-
-
 def chart_jacobian(system: System, **point: jax.Array) -> Matrix:
     return Matrix(system.chart_jacobian(**point))
-
-
-class Forcing(NamedTuple):
-    period: Any
-    felt: Any  # whether the field at this state changes with time at all
-    periodic: Any
-
-
-def forcing(equations: Equations, *, y: jax.Array, p: jax.Array) -> Forcing:
-    period = jax.vmap(lambda _, p: equations.period(p), in_axes=(1, 1))(y, p)
-    first = field(equations, 0 * period, y, p)
-
-    def compare(carry: Any) -> Any:
-        index, swing, mismatch = carry
-        # Phases by the golden ratio spread evenly, and miss the instants at which a square wave jumps.
-        t = period * (index * 0.6180339887498949 % 1)
-        now, later = field(equations, t, y, p), field(equations, t + period, y, p)
-        return index + 1, jnp.fmax(swing, jnp.abs(now - first)), jnp.fmax(mismatch, jnp.abs(later - now))
-
-    phases = 1024 if equations.jumps else 32
-    start = jnp.ones(()), jnp.zeros_like(y), jnp.zeros_like(y)
-    _, swing, mismatch = lax.while_loop(lambda carry: carry[0] <= phases, compare, start)
-    return Forcing(period, ~every(swing == 0), every(~(mismatch > 1e-3 * swing + 1e-12 * jnp.abs(first))))
-
-
-_systems: dict[Equations, System] = {}
-
-
-def system_for(equations: Equations, run: Runner) -> System:
-    """Finds the states that zero traps, by trying the field at seeded states and parameters of all sizes."""
-    if equations not in _systems:
-        size, probes = equations.states, 512
-        random = np.random.default_rng(0)
-        decades = np.resize([0.3, 1, 4, 15], probes)
-        y = 10 ** (decades * random.uniform(-1, 1, (size, probes)))
-        y *= np.where(np.array(equations.nonnegative)[:, None], 1, random.choice([-1, 1], y.shape))
-        p = 10 ** (np.minimum(decades, 1) * random.uniform(-1, 1, (equations.params, probes)))
-        t = 10 ** random.uniform(-2, 3, probes)
-        trapped = []
-        for state in range(size):
-            f = run(rates, equations, t=t, y=y * (np.arange(size) != state)[:, None], p=p).f[state]
-            trapped.append(bool(np.isfinite(f).sum() > probes / 8 and not f[np.isfinite(f)].any()))
-        _systems[equations] = System(equations, tuple(trapped))
-    return _systems[equations]

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.linalg import total
-from .._kernels.newton import Root, damping, settle, slow_mode
-from .._kernels.system import LOG_SMALLEST
 from .._outcomes import Outcome, Reason
+from .._system.coordinates import LOG_SMALLEST
+from .._system.eigenvalues import lapack_eigenvalues, without
+from .._system.linalg import total
 from . import spiral
 from .batch import Case, Stretch, Trajectories, pick, put
-from .spectrum import lapack_eigenvalues, without
+from .capture import Root, damping, settle, slow_mode
 
 # How much of the damping the nonlinear terms may use up. Across a fold or a subcritical Hopf point the
 # measure reaches 2 and 3 at the edge of the basin.

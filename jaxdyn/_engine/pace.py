@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from .._kernels.stepping import SLIDING_TOLERANCE
-from .._kernels.system import NO_SPAN, rates
+from .._integrate.stepping import SLIDING_TOLERANCE
+from .._system.coordinates import NO_SPAN
+from .._system.eigenvalues import eigenvalues, without
+from .._system.field import rates
 from .batch import Case, Stretch
 from .legs import forced_step, tolerance
-from .spectrum import eigenvalues, without
 
 # Before this many steps an implicit solver could not repay its cost.
 _STIFF_AGE = 500

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._kernels.runner import Runner
-from .._kernels.spectrum import LARGEST_LANEWISE, closed_form, spectrum
+from .._backend.runner import Runner
+from .spectrum import LARGEST_LANEWISE, closed_form, spectrum
 
 
 def eigenvalues(run: Runner, matrix: np.ndarray) -> np.ndarray:

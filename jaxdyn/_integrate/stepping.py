@@ -8,9 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .linalg import apply, every, identity, inverse, largest, stored, total
-from .spectrum import spectrum
-from .system import NO_SPAN, ROOT, SMALLEST, System
+from .._system.coordinates import NO_SPAN, ROOT, SMALLEST, System
+from .._system.linalg import apply, every, identity, inverse, largest, stored, total
+from .._system.spectrum import spectrum
 
 # Tangents and integrals are held to this many times the tolerance of the state.
 _AUXILIARY = 30.0

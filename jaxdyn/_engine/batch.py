@@ -6,12 +6,12 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from .._kernels.runner import Runner
-from .._kernels.stepping import Method
-from .._kernels.system import System, chart_jacobian
+from .._backend.runner import Runner
+from .._integrate.stepping import Method
 from .._outcomes import Outcome, Reason, Verdicts
+from .._settings import Settings
+from .._system.coordinates import System, chart_jacobian
 from .notes import Notes
-from .settings import Settings
 
 Result = TypeVar("Result")
 Inputs = dict[str, np.ndarray]

@@ -4,7 +4,7 @@ import dataclasses
 import numbers
 from typing import Any
 
-from .._errors import JaxdynError
+from ._errors import JaxdynError
 
 DEFAULT_MAX_STEPS = 500_000
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import jax
 
-from .._native import machine
+from .llvm import machine
 
 MAX_BYTES = 1 << 30
 
@@ -74,8 +74,8 @@ def _private_folder() -> Path | None:
 def _build() -> str:
     """Everything besides the model that decides a kernel's machine code."""
     digest = hashlib.sha256()
-    for folder in (Path(__file__).parent, Path(machine.__file__).parent):
-        for source in sorted(folder.glob("*.py")):
+    for package in ("_backend", "_system", "_integrate", "_engine"):
+        for source in sorted((Path(__file__).parents[1] / package).rglob("*.py")):
             digest.update(source.read_bytes())
     versions = [importlib.metadata.version(name) for name in ("jaxlib", "diffrax", "llvmlite")]
     flags = os.environ.get("XLA_FLAGS")

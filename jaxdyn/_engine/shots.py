@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from .._kernels.system import NO_SPAN
+from .._system.coordinates import NO_SPAN
 from .batch import Case, Stretch, Trajectories
 from .return_map import ranges, widened
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.runner import Runner
-from .._kernels.signature import Signature, layout
-from .._kernels.system import rates
-from .._kernels.with_llvm import NativeKernel
+from .._backend.llvm.kernel import NativeKernel
+from .._backend.runner import Runner
+from .._backend.signature import Signature, layout
+from .._system.field import rates
 from . import aperiodic, equilibrium, legs, pace, shooting
 from .batch import Case, Stretch
 from .shots import aim

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._kernels.lap import Lap
+from .._integrate.lap import Lap
 from .._outcomes import Outcome
 from .batch import Case, pick
 from .return_map import ReturnMap

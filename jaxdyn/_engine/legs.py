@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import JaxdynError
-from .._kernels.spectrum import LARGEST_LANEWISE
-from .._kernels.stepping import Method
-from .._kernels.system import forcing, rates
-from .._kernels.travel import Leg, travel
+from .._integrate.stepping import Method
+from .._integrate.travel import Leg, travel
+from .._system.field import forcing, rates
+from .._system.spectrum import LARGEST_LANEWISE
 from . import spiral
 from .batch import Case, Inputs, Stretch, Trajectories, by_kind, pick
 

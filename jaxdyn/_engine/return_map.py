@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 
-from .._kernels.lap import Lap
-from .._kernels.linalg import apply, identity, invert, total
-from .._kernels.system import NO_SPAN
+from .._integrate.lap import Lap
+from .._system.coordinates import NO_SPAN
+from .._system.eigenvalues import eigenvalues, without
+from .._system.linalg import apply, identity, invert, total
 from .batch import Case, Trajectories
-from .spectrum import eigenvalues, without
 
 
 def norm(vectors: np.ndarray) -> np.ndarray:

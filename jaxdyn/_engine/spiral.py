@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._kernels.newton import Root
 from .batch import Stretch, pick, put
+from .capture import Root
 
 # The rows of `Trajectories.spiral`: of the root's least damped mode, of the last test, and of the last size
 # measured, with the number of times running that the size fell as predicted.

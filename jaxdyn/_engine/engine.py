@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.runner import Runner
-from .._kernels.system import system_for
+from .._backend.runner import Runner
 from .._model.equations import Equations
 from .._outcomes import Outcome, Reason, Verdicts
+from .._settings import Settings
+from .._system.structure import system_for
 from . import aperiodic, equilibrium, legs, pace, recurrence, runaway, shooting
 from .batch import Case, Stretch, Trajectories, pick, put
-from .settings import Settings
 from .shots import Shots, aim, in_order
 from .warm_up import warming_up
 

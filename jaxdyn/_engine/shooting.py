@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._kernels.lap import LOOP_RADIUS, Lap, lap
-from .._kernels.linalg import apply
-from .._kernels.stepping import Method
-from .._kernels.system import NO_SPAN
+from .._integrate.lap import LOOP_RADIUS, Lap, lap
+from .._integrate.stepping import Method
+from .._system.coordinates import NO_SPAN
+from .._system.linalg import apply
 from . import cycle
 from .batch import Case, Stretch, pick, put
 from .leaps import UNCHECKED, Plan, as_predicted, plan_leap

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.linalg import apply, product, total
+from .._system.linalg import apply, product, total
 from .batch import Case
 from .return_map import ReturnMap, norm
 from .shots import LONGEST_LEAP, Shots

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.linalg import total
-from .._kernels.stepping import Method
-from .._kernels.system import LOG_SMALLEST, NO_SPAN, System, forcing
-from .._kernels.travel import Leg, Survey, survey
+from .._integrate.stepping import Method
+from .._integrate.travel import Leg, Survey, survey
 from .._outcomes import Outcome
+from .._system.coordinates import LOG_SMALLEST, NO_SPAN, System
+from .._system.field import forcing
+from .._system.linalg import total
 from .batch import Case, Stretch, Trajectories
 from .legs import arrive, in_phase, kernel_inputs
 from .return_map import ranges

@@ -16,12 +16,12 @@ import jax
 import numpy as np
 
 from .._errors import JaxdynError
-from .._native import machine
-from .._native.graph import Unsupported
 from . import cache
+from .llvm import machine
+from .llvm.graph import Unsupported
+from .llvm.kernel import NativeKernel
 from .signature import USUAL_LANES, Compiled, Signature, layout
-from .with_llvm import NativeKernel
-from .with_xla import XlaKernel
+from .xla import XlaKernel
 
 Result = TypeVar("Result")
 

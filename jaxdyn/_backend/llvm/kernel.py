@@ -7,8 +7,8 @@ from typing import Any, Self
 import jax
 import numpy as np
 
-from .._native import machine
-from .signature import USUAL_LANES, Layout, Signature, layout
+from ..signature import USUAL_LANES, Layout, Signature, layout
+from . import machine
 
 # Threads that traced side by side would all finish late. In turn, each hands LLVM work while the next traces.
 _tracing = threading.Lock()

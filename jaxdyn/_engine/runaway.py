@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.system import rates
 from .._outcomes import Outcome, Reason
+from .._system.field import rates
 from .batch import Case, Stretch, Trajectories, pick
 from .legs import travel_leg
 

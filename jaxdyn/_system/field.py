@@ -1,0 +1,73 @@
+"""A model's field on lanes, in the model's own coordinates: its rates, its Jacobian and its forcing."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from .._model.equations import Equations
+from .linalg import every, identity, stored
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def traced_once(function: Function) -> Function:
+    """For what every stage of every step calls: tracing it each time would be most of a compilation."""
+    return cast(Function, jax.jit(function, static_argnums=0))
+
+
+@traced_once
+def field(equations: Equations, t: jax.Array, y: jax.Array, p: jax.Array) -> jax.Array:
+    return jax.vmap(equations.rate, in_axes=(0, 1, 1), out_axes=1)(t, y, p)
+
+
+@traced_once
+def field_and_jacobian(
+    equations: Equations, t: jax.Array, y: jax.Array, unit: jax.Array, p: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The field and its Jacobian (rows, columns, lanes), with each state measured in its `unit`."""
+    f, pushed = field_and_tangents(equations, t, y, identity(equations.states) * unit, p)
+    return stored((f / unit, jnp.swapaxes(pushed * stored(1 / unit), 0, 1)))
+
+
+def field_and_tangents(
+    equations: Equations, t: jax.Array, y: jax.Array, tangents: jax.Array, p: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    def push(tangent: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return jax.jvp(lambda y: field(equations, t, y, p), (y,), (tangent,))
+
+    f, pushed = jax.vmap(push, out_axes=(None, 0))(tangents)
+    return f, stored(pushed)
+
+
+class Rates(NamedTuple):
+    f: Any
+
+
+def rates(equations: Equations, *, t: jax.Array, y: jax.Array, p: jax.Array) -> Rates:
+    return Rates(field(equations, t, y, p))
+
+
+class Forcing(NamedTuple):
+    period: Any
+    felt: Any  # whether the field at this state changes with time at all
+    periodic: Any
+
+
+def forcing(equations: Equations, *, y: jax.Array, p: jax.Array) -> Forcing:
+    period = jax.vmap(lambda _, p: equations.period(p), in_axes=(1, 1))(y, p)
+    first = field(equations, 0 * period, y, p)
+
+    def compare(carry: Any) -> Any:
+        index, swing, mismatch = carry
+        # Phases by the golden ratio spread evenly, and miss the instants at which a square wave jumps.
+        t = period * (index * 0.6180339887498949 % 1)
+        now, later = field(equations, t, y, p), field(equations, t + period, y, p)
+        return index + 1, jnp.fmax(swing, jnp.abs(now - first)), jnp.fmax(mismatch, jnp.abs(later - now))
+
+    phases = 1024 if equations.jumps else 32
+    start = jnp.ones(()), jnp.zeros_like(y), jnp.zeros_like(y)
+    _, swing, mismatch = lax.while_loop(lambda carry: carry[0] <= phases, compare, start)
+    return Forcing(period, ~every(swing == 0), every(~(mismatch > 1e-3 * swing + 1e-12 * jnp.abs(first))))
