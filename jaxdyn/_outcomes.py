@@ -1,74 +1,116 @@
-"""The vocabulary of verdicts. An atlas stores the lower-case names, never the numbers."""
+"""The one table of outcomes, reasons and columns. An atlas stores lower-case names, never the numbers."""
 
 import dataclasses
 import enum
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 
-class Outcome(enum.IntEnum):
-    STABLE_EQUILIBRIUM = 0
-    NEUTRAL_EQUILIBRIUM = 1
-    UNSTABLE_EQUILIBRIUM = 2
-    LIMIT_CYCLE = 3
-    NEUTRAL_CYCLE = 4
-    UNSTABLE_CYCLE = 5
-    QUASIPERIODIC = 6
-    CHAOS = 7
-    DIVERGENCE = 8
-    UNDECIDED = 9
-    FAILED = 10
+class _Term(enum.IntEnum):
+    """A word of the atlas, declared with its meaning. Its number is only a place in the list."""
+
+    meaning: str
+
+    def __new__(cls, meaning: Any) -> Self:
+        term = int.__new__(cls, len(cls.__members__))
+        term._value_, term.meaning = int(term), meaning
+        return term
 
 
-class Reason(enum.IntEnum):
+class Outcome(_Term):
+    STABLE_EQUILIBRIUM = (
+        "The trajectory goes to a root of the field at which every eigenvalue of the Jacobian has a "
+        "negative real part."
+    )
+    NEUTRAL_EQUILIBRIUM = (
+        "The trajectory goes to a root of the field whose leading eigenvalue has a real part of zero, "
+        "within tolerance: one of a line of equilibria, or a degenerate one."
+    )
+    UNSTABLE_EQUILIBRIUM = (
+        "The trajectory lies in the stable manifold of an unstable equilibrium, as when a species that "
+        "could invade starts at exactly zero. A small push would lead elsewhere."
+    )
+    LIMIT_CYCLE = (
+        "The trajectory goes to a closed orbit whose non-trivial Floquet multipliers are inside the unit "
+        "circle."
+    )
+    NEUTRAL_CYCLE = (
+        "The trajectory goes to a closed orbit with a non-trivial Floquet multiplier of modulus one, "
+        "within tolerance: one of a family of cycles."
+    )
+    UNSTABLE_CYCLE = (
+        "The trajectory lies in the stable manifold of an unstable closed orbit. A small push would lead "
+        "elsewhere."
+    )
+    QUASIPERIODIC = (
+        "The trajectory is bounded and does not close, and its largest Lyapunov exponent has converged to"
+        " zero."
+    )
+    CHAOS = (
+        "The trajectory is bounded and does not close, and its largest Lyapunov exponent has converged to"
+        " a value that is positive beyond its uncertainty."
+    )
+    DIVERGENCE = "The state grows without bound."
+    UNDECIDED = "There is not enough evidence for any verdict."
+    FAILED = "The trajectory could not be followed."
+
+
+class Reason(_Term):
     """Why a point is divergent, undecided or failed."""
 
-    NONE = 0
-    FINITE_TIME_BLOWUP = 1
-    UNBOUNDED_GROWTH = 2
-    STEP_BUDGET = 3
-    HETEROCLINIC_CYCLE = 4
-    EXPONENT_NOT_CONVERGED = 5
-    SINGULAR_EQUILIBRIUM = 6
-    FIELD_NOT_FINITE = 7
-    STEP_SIZE_UNDERFLOW = 8
-    FIELD_LEAVES_NONNEGATIVE = 9
-    SLIDING = 10
+    NONE = ""
+    FINITE_TIME_BLOWUP = "It reaches infinity in a finite time."
+    UNBOUNDED_GROWTH = "It keeps growing as time goes on."
+    STEP_BUDGET = "The steps ran out; `jaxdyn refine` gives such points more."
+    HETEROCLINIC_CYCLE = "The trajectory passes from saddle to saddle, staying longer each time."
+    EXPONENT_NOT_CONVERGED = (
+        "The Lyapunov exponent had not settled when the steps ran out; `jaxdyn refine` gives such points "
+        "more."
+    )
+    SINGULAR_EQUILIBRIUM = "It approaches a point at which the field has no Jacobian."
+    FIELD_NOT_FINITE = "The field gave NaN or infinity at the last state."
+    STEP_SIZE_UNDERFLOW = "The solver's steps became too small to advance the time."
+    FIELD_LEAVES_NONNEGATIVE = "The field drives a population below zero."
+    SLIDING = "The field jumps, and holds the state on the jump, where it has no root and no Jacobian."
 
 
 OUTCOME_NAMES = tuple(outcome.name.lower() for outcome in Outcome)
 REASON_NAMES = tuple(reason.name.lower() for reason in Reason)
 
 
+class Column(NamedTuple):
+    name: str  # in an atlas; a prefix where there is one for each state
+    each_state: bool = False
+    blank: Any = np.nan  # for a point that has no verdict, in the column's type
+
+
+def _column(name: str, **details: Any) -> Any:
+    return dataclasses.field(metadata={"column": Column(name, **details)})
+
+
 @dataclasses.dataclass
 class Verdicts:
     """What became of some points, with the points on the last axis. NaN stands for "does not apply"."""
 
-    outcome: np.ndarray  # int8, an Outcome
-    reason: np.ndarray  # int8, a Reason
-    survivors: np.ndarray  # int64, bit i set where state i persists; -1 where that does not apply
-    final: np.ndarray  # (states, points), as are the next three
-    minimum: np.ndarray
-    maximum: np.ndarray
-    mean: np.ndarray
-    exponent: np.ndarray
-    period: np.ndarray
-    time: np.ndarray
-    steps: np.ndarray  # int64
+    outcome: np.ndarray = _column("outcome", blank=np.int8(Outcome.UNDECIDED))
+    reason: np.ndarray = _column("reason", blank=np.int8(Reason.STEP_BUDGET))
+    survivors: np.ndarray = _column("survivors", blank=np.int64(-1))  # bit i is set where state i persists
+    final: np.ndarray = _column("final", each_state=True)
+    minimum: np.ndarray = _column("min", each_state=True)
+    maximum: np.ndarray = _column("max", each_state=True)
+    mean: np.ndarray = _column("mean", each_state=True)
+    exponent: np.ndarray = _column("exponent")
+    period: np.ndarray = _column("period")
+    time: np.ndarray = _column("time", blank=0.0)
+    steps: np.ndarray = _column("steps", blank=np.int64(0))
 
     @classmethod
     def undecided(cls, states: int, points: int) -> "Verdicts":
         """Rows that say nothing yet."""
         return cls(
-            outcome=np.full(points, Outcome.UNDECIDED, np.int8),
-            reason=np.full(points, Reason.STEP_BUDGET, np.int8),
-            survivors=np.full(points, -1, np.int64),
-            final=np.full((states, points), np.nan),
-            minimum=np.full((states, points), np.nan),
-            maximum=np.full((states, points), np.nan),
-            mean=np.full((states, points), np.nan),
-            exponent=np.full(points, np.nan),
-            period=np.full(points, np.nan),
-            time=np.zeros(points),
-            steps=np.zeros(points, np.int64),
+            *(np.full((states, points) if c.each_state else points, c.blank) for c in COLUMNS.values())
         )
+
+
+COLUMNS: dict[str, Column] = {field.name: field.metadata["column"] for field in dataclasses.fields(Verdicts)}

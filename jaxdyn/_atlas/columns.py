@@ -8,16 +8,16 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
-from .._outcomes import OUTCOME_NAMES, REASON_NAMES, Reason, Verdicts
+from .._outcomes import COLUMNS, OUTCOME_NAMES, REASON_NAMES, Reason, Verdicts
 from .record import Record
 
 TEXT_COLUMNS = ("outcome", "reason", "survivors")
-STATE_PREFIXES = ("final", "min", "max", "mean")
+STATE_PREFIXES = tuple(column.name for column in COLUMNS.values() if column.each_state)
 
 
 def verdict_columns(states: Iterable[str]) -> list[str]:
-    of_states = [f"{prefix}_{state}" for prefix in STATE_PREFIXES for state in states]
-    return [*TEXT_COLUMNS, *of_states, "exponent", "period", "time", "steps"]
+    suffixes = [f"_{state}" for state in states]
+    return [c.name + suffix for c in COLUMNS.values() for suffix in (suffixes if c.each_state else [""])]
 
 
 def all_columns(record: Record) -> list[str]:
@@ -32,8 +32,8 @@ def rows(
     labels: pa.Table | None = None,
 ) -> pa.Table:
     """The rows of some points, with the text columns dictionary-encoded."""
-    figures = [*verdicts.final, *verdicts.minimum, *verdicts.maximum, *verdicts.mean]
-    figures += [verdicts.exponent, verdicts.period, verdicts.time]
+    numeric = [getattr(verdicts, field) for field in COLUMNS if field not in TEXT_COLUMNS]
+    figures = [figure for array in numeric for figure in np.atleast_2d(array)]
     arrays = [
         _numbers(indices),
         *(_numbers(values[name]) for name in record.varied),
@@ -41,7 +41,6 @@ def rows(
         _coded(verdicts.reason, REASON_NAMES, verdicts.reason != Reason.NONE),
         _survivors(record, verdicts.survivors),
         *(_numbers(figure, ~np.isnan(figure)) for figure in figures),
-        _numbers(verdicts.steps),
         *(() if labels is None else labels.columns),
     ]
     return pa.Table.from_arrays(arrays, names=all_columns(record))

@@ -8,44 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._model.model import Model
+from .._outcomes import Outcome, Reason
 from .columns import STATE_PREFIXES
 from .record import Record
 from .summary import assignments
 
-_OUTCOMES = {
-    "stable_equilibrium": "The trajectory goes to a root of the field at which every eigenvalue of the "
-    "Jacobian has a negative real part.",
-    "neutral_equilibrium": "The trajectory goes to a root of the field whose leading eigenvalue has a real "
-    "part of zero, within tolerance: one of a line of equilibria, or a degenerate one.",
-    "unstable_equilibrium": "The trajectory lies in the stable manifold of an unstable equilibrium, as when "
-    "a species that could invade starts at exactly zero. A small push would lead elsewhere.",
-    "limit_cycle": "The trajectory goes to a closed orbit whose non-trivial Floquet multipliers are inside "
-    "the unit circle.",
-    "neutral_cycle": "The trajectory goes to a closed orbit with a non-trivial Floquet multiplier of modulus "
-    "one, within tolerance: one of a family of cycles.",
-    "unstable_cycle": "The trajectory lies in the stable manifold of an unstable closed orbit. A small push "
-    "would lead elsewhere.",
-    "quasiperiodic": "The trajectory is bounded and does not close, and its largest Lyapunov exponent has "
-    "converged to zero.",
-    "chaos": "The trajectory is bounded and does not close, and its largest Lyapunov exponent has converged "
-    "to a value that is positive beyond its uncertainty.",
-    "divergence": "The state grows without bound.",
-    "undecided": "There is not enough evidence for any verdict.",
-    "failed": "The trajectory could not be followed.",
-}
-_REASONS = {
-    "finite_time_blowup": "It reaches infinity in a finite time.",
-    "unbounded_growth": "It keeps growing as time goes on.",
-    "step_budget": "The steps ran out; `jaxdyn refine` gives such points more.",
-    "heteroclinic_cycle": "The trajectory passes from saddle to saddle, staying longer each time.",
-    "exponent_not_converged": "The Lyapunov exponent had not settled when the steps ran out; `jaxdyn refine` "
-    "gives such points more.",
-    "singular_equilibrium": "It approaches a point at which the field has no Jacobian.",
-    "field_not_finite": "The field gave NaN or infinity at the last state.",
-    "step_size_underflow": "The solver's steps became too small to advance the time.",
-    "sliding": "The field jumps, and holds the state on the jump, where it has no root and no Jacobian.",
-    "field_leaves_nonnegative": "The field drives a population below zero.",
-}
+_MEANINGS = {term.name.lower(): term.meaning for term in (*Outcome, *Reason)}
 
 
 def explanation(record: Record, row: Mapping[str, Any], model: Model | None = None) -> str:
@@ -56,7 +24,7 @@ def explanation(record: Record, row: Mapping[str, Any], model: Model | None = No
         *(f"{label}: {row[label]}" for label in record.labels),
         "",
         f"Outcome: {outcome}" + (f" ({reason})" if reason else ""),
-        textwrap.fill(f"{_OUTCOMES.get(outcome, '')} {_REASONS.get(reason, '')}", 100),
+        textwrap.fill(f"{_MEANINGS.get(outcome, '')} {_MEANINGS.get(reason, '')}", 100),
     ]
     if row["survivors"] is not None:
         lines.append(f"Survivors: {row['survivors'] or 'none'}")

@@ -1,1 +1,1 @@
-"""Classification: the evidence for each verdict, and the order in which it is sought."""
+"""Classification: a scheduler that moves points about, and detectors that propose and decide."""

@@ -12,9 +12,14 @@ from .._backend.llvm.kernel import NativeKernel
 from .._backend.runner import Runner
 from .._backend.signature import Signature, layout
 from .._system.field import rates
-from . import aperiodic, equilibrium, legs, pace, shooting
-from .batch import Case, Stretch
-from .shots import aim
+from . import legs
+from .case import Case
+from .detectors.aperiodic import AperiodicDetector, can_wander
+from .detectors.base import YOUNG
+from .detectors.equilibrium.detector import EquilibriumDetector
+from .detectors.periodic.detector import PeriodicDetector
+from .detectors.step_control import StepControl
+from .trajectories import Stretch
 
 Stage = Callable[[Case, Stretch], Any]
 
@@ -58,8 +63,8 @@ def _stages(case: Case) -> Iterator[tuple[Stage, bool]]:
         yield _shoot, True
         for stiff in (True, False):
             yield _travel, stiff
-            if aperiodic.can_wander(system, np.ones_like(system.angle), forced).any():
-                yield _survey, stiff
+            if can_wander(system, np.ones_like(system.angle), forced).any():
+                yield _lyapunov, stiff
     yield _adjust, False
 
 
@@ -72,15 +77,17 @@ def _compiles_quickly(case: Case) -> bool:
 
 def _settle(case: Case, point: Stretch) -> None:
     point.forcing_period = 0 * point.forcing_period
-    equilibrium.judge(case, point, patient=False)
+    EquilibriumDetector(case).review(point, 0, 0)
 
 
 def _shoot(case: Case, point: Stretch) -> None:
-    shooting.shoot(case, aim(case, point, 1, 0.25))
+    shooter = PeriodicDetector(case)
+    shooter.take(point, search=1, radius=0)
+    shooter.shoot()
 
 
 def _adjust(case: Case, point: Stretch) -> None:
-    pace.adjust(case, point, 0, point.t)
+    StepControl(case).review(point, YOUNG, 0)
 
 
 def _travel(case: Case, point: Stretch) -> None:
@@ -88,15 +95,15 @@ def _travel(case: Case, point: Stretch) -> None:
         legs.travel_leg(case, point.onward(), 1, age)
 
 
-def _survey(case: Case, point: Stretch) -> None:
-    aperiodic.survey_leg(case, point.onward(), 1, 0)
+def _lyapunov(case: Case, point: Stretch) -> None:
+    AperiodicDetector(case).travel(point.onward(), 1, 0)
 
 
 def _rehearse(case: Case, stage: Stage, stiff: bool) -> None:
     index = np.arange(1)
     copy = Case(case.system, case.starts[:, :1], case.params(index), case.settings, Runner(case.run.device))
     with np.errstate(all="ignore"):
-        point, _ = legs.set_off(copy, index, legs.TOLERANCE)
+        point, _ = legs.set_off(copy, index)
         point.stiff[:] = stiff
         places = dict.fromkeys(("from_u", "low", "high", "tail_low", "tail_high"), point.u)
-        stage(copy, Stretch(**vars(point), **places, duration=point.h, length=np.ones(1)))
+        stage(copy, Stretch.new(point.u.shape, **vars(point), **places, duration=point.h, length=np.ones(1)))

@@ -19,6 +19,8 @@ from jax import lax
 from .._errors import JaxdynError
 
 _map = jax.tree.map
+# The chord iteration's squared change, in units of the tolerance: at which it stops, and is good enough.
+_CONVERGED, _ACCEPTABLE, _MOST_ITERATIONS = 1e-3, 0.1, 10
 
 
 def _combine(weights: Any, stages: list[Any]) -> Any:
@@ -94,12 +96,12 @@ class LaneKvaerno5(_LaneSolver):
                 change = resolve(_map(jnp.subtract, rate, k))
                 size = jnp.where(going, self.squared_size(_map(lambda c: implicit_h * c, change)), last)
                 k = _map(lambda k, c: jnp.where(going, k + c, k), k, change)
-                return k, going & (size > 1e-3) & ((size < last) | (iteration < 2)), size, iteration + 1
+                return k, going & (size > _CONVERGED) & ((size < last) | (iteration < 2)), size, iteration + 1
 
             start = mix(predictor[index], stages), ~failed, jnp.full_like(h, jnp.inf), 0
-            k, _, size, _ = lax.while_loop(lambda c: c[1].any() & (c[3] < 10), refine, start)
+            k, _, size, _ = lax.while_loop(lambda c: c[1].any() & (c[3] < _MOST_ITERATIONS), refine, start)
             stages = _map(lambda ks, k: lax.dynamic_update_index_in_dim(ks, k, index + 1, 0), stages, k)
-            return stages, _shifted(known, implicit_h, k), ~(size < 0.1)
+            return stages, _shifted(known, implicit_h, k), ~(size < _ACCEPTABLE)
 
         empty = _map(lambda k: jnp.zeros((count, *k.shape)).at[0].set(k), solver_state)
         stages, y1, failed = lax.fori_loop(0, count - 1, stage, (empty, y0, jnp.zeros(h.shape, bool)))

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .._system.coordinates import NO_SPAN, ROOT, SMALLEST, System
+from .._system.coordinates import BOX_COX_POWER, NO_SPAN, SMALLEST, System
 from .._system.linalg import apply, every, identity, inverse, largest, stored, total
 from .._system.spectrum import spectrum
 
@@ -16,6 +16,20 @@ from .._system.spectrum import spectrum
 _AUXILIARY = 30.0
 # Along a jump in the field a solver zigzags, with steps in proportion to its tolerance.
 SLIDING_TOLERANCE = 1e-4
+_TIGHTEST_AUXILIARY = 1e-12  # below this tolerance, rounding fills their error estimates
+ROUNDING = 1e-15  # of a coordinate
+_TIME_ROUNDING = 1e-13  # how well the instant of a switch is known, as a share of the time
+# The controller: h ← h · safety · error^(−integral) · last error^proportional (Hairer and Wanner 1996).
+_SAFETY, _INTEGRAL, _PROPORTIONAL, _AFTER_REJECTION = 0.9, 0.17, 0.04, 0.2
+_LEAST_FACTOR, _MOST_FACTOR = 0.1, 5.0
+_FIRST_LOG_ERROR, _LEAST_LOG_ERROR, _ERROR_RANGE = -2.0, -9.0, 1e30
+# A limit on x enters the squared error as x^10, as a fifth-order error that is 1 at x = 1 would.
+_AS_AN_ERROR = 10
+_OVERSHOOT = 1e3  # the squared error charged to a step that takes a population below zero
+_SIZE_MEMORY = 0.95  # a signed state's size fades by this a step, so that it outlasts a pass through zero
+_SURELY_GROWING = 10  # times an eigenvalue's error
+# The bits of a float, over 2^52, are log₂ x + 1023 to within 0.09; this bias halves that.
+_BIAS, _LN_2 = 1022.957, 0.6931471805599453
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,7 +38,7 @@ class Method:
 
     implicit: bool = False
     solver: Any = None
-    roots: bool = False  # whether to integrate roots of the states in place of logarithms; see `System`
+    box_cox: bool = False  # whether such coordinates stand in for the logarithms
 
     @property
     def storable(self) -> bool:
@@ -50,7 +64,7 @@ class Lanes(NamedTuple):
     span: Any = None
     amplitude: Any = 1.0  # the motion's size relative to the state's, where small motions must be resolved
     sliding_step: Any = None  # where not zero, steps up to this long get the sliding tolerance
-    extra: Any = None  # for the kernel's own rate
+    extra: Any = None  # each observer's `data`
 
 
 class Cursor(NamedTuple):
@@ -66,7 +80,7 @@ Rate = Callable[[jax.Array, Motion, Lanes], Motion]
 
 
 def start(rate: Rate, lanes: Lanes, t: jax.Array, x: Motion, h: jax.Array, size: jax.Array) -> Cursor:
-    return Cursor(t, x, rate(t, x, lanes), h, size, jnp.full_like(h, -2.0))
+    return Cursor(t, x, rate(t, x, lanes), h, size, jnp.full_like(h, _FIRST_LOG_ERROR))
 
 
 def attempt(
@@ -82,28 +96,30 @@ def attempt(
     allowed = _allowed(system, method, lanes, at, x1.u)
     if system.equations.switches:
         # A state that sets off from rest at a switch has no size yet to measure an error against.
-        allowed += 1e-13 * at.t * jnp.abs(k1.u)
+        allowed += _TIME_ROUNDING * at.t * jnp.abs(k1.u)
     unborn = (at.size == 0) & (lanes.sign == 0) & ((at.t == 0) | (not system.equations.switches))
     squared = _squared_size(error._replace(u=jnp.where(unborn, 0.0, error.u)), allowed, lanes, at.x)
     if system.angle.any():
         # An angle with a steady rate has no error, and would skip whole turns.
-        squared = jnp.maximum(squared, largest(system.angle * jnp.abs(x1.u - at.x.u)) ** 10)
+        squared = jnp.maximum(squared, largest(system.angle * jnp.abs(x1.u - at.x.u)) ** _AS_AN_ERROR)
     squared += jnp.where(every(jnp.isfinite(x1.u)), unseen, jnp.inf)
     if system.population.any():
         # Only populations that are not logarithms can overshoot zero; one that decays stops short of it.
         plain = system.population & (lanes.sign == 0)
-        squared += largest(jnp.where(plain & (x1.u < -SMALLEST), 1e3, 0.0))
+        squared += largest(jnp.where(plain & (x1.u < -SMALLEST), _OVERSHOOT, 0.0))
         if not system.logarithmic[system.population].all():
             floor = jnp.where(at.x.u > 0, jnp.minimum(at.x.u, SMALLEST), 0)
             x1 = x1._replace(u=jnp.where(plain, jnp.maximum(x1.u, floor), x1.u))
-    squared = stored(jnp.where(squared < 1e30, jnp.maximum(squared, 1e-30), 1e30))
+    squared = stored(jnp.where(squared < _ERROR_RANGE, jnp.maximum(squared, 1 / _ERROR_RANGE), _ERROR_RANGE))
     accepted = squared <= 1
     log_error = 0.5 * _rough_log(squared)
     # A proportional-integral controller, which does not flutter where stability limits the step.
-    growth = jnp.where(accepted, 0.04 * at.log_error - 0.17 * log_error, -0.2 * log_error)
-    h_next = stored(h * jnp.clip(0.9 * _rough_exp(growth), 0.1, 5.0))
-    size = jnp.maximum(jnp.abs(x1.u), jnp.where(system.population, 0, 0.95) * at.size)
-    return Cursor(at.t + h, x1, k1, h_next, size, jnp.maximum(log_error, -9.0)), accepted
+    growth = jnp.where(
+        accepted, _PROPORTIONAL * at.log_error - _INTEGRAL * log_error, -_AFTER_REJECTION * log_error
+    )
+    h_next = stored(h * jnp.clip(_SAFETY * _rough_exp(growth), _LEAST_FACTOR, _MOST_FACTOR))
+    size = jnp.maximum(jnp.abs(x1.u), jnp.where(system.population, 0, _SIZE_MEMORY) * at.size)
+    return Cursor(at.t + h, x1, k1, h_next, size, jnp.maximum(log_error, _LEAST_LOG_ERROR)), accepted
 
 
 def choose(moved: jax.Array, tried: jax.Array, ahead: Cursor, at: Cursor) -> Cursor:
@@ -113,30 +129,23 @@ def choose(moved: jax.Array, tried: jax.Array, ahead: Cursor, at: Cursor) -> Cur
     return chosen._replace(h=jnp.where(tried, ahead.h, at.h))
 
 
-def renormalised(at: Cursor) -> tuple[Cursor, jax.Array]:
-    """The cursor with tangents of size 1, and the logarithm of the size that they had."""
-    norm = stored(jnp.sqrt(total(at.x.tangents**2) + 1e-300))
-    x, k = (motion._replace(tangents=motion.tangents / norm) for motion in (at.x, at.k))
-    return at._replace(x=x, k=k), jnp.log(norm)
-
-
 def _rough_log(x: jax.Array) -> jax.Array:
     """ln x to within 0.03, from the bits of x: XLA's own logarithm costs a good part of a step."""
     bits = lax.bitcast_convert_type(x, jnp.int64).astype(float)
-    return (bits * 2.0**-52 - 1022.957) * 0.6931471805599453
+    return (bits * 2.0**-52 - _BIAS) * _LN_2
 
 
 def _rough_exp(x: jax.Array) -> jax.Array:
     """e^x to within 3%: the inverse of `_rough_log`."""
-    bits = (x * (1 / 0.6931471805599453) + 1022.957) * 2.0**52
+    bits = (x * (1 / _LN_2) + _BIAS) * 2.0**52
     return lax.bitcast_convert_type(bits.astype(jnp.int64), jnp.float64)
 
 
 def _allowed(system: System, method: Method, lanes: Lanes, at: Cursor, u1: jax.Array) -> jax.Array:
     size = jnp.where(system.angle, 1.0, jnp.maximum(at.size, jnp.abs(u1)))
-    size = jnp.where(lanes.sign == 0, size, jnp.abs(u1) * (1 / ROOT) if method.roots else 1.0)
+    size = jnp.where(lanes.sign == 0, size, jnp.abs(u1) * (1 / BOX_COX_POWER) if method.box_cox else 1.0)
     # The last term is rounding, which would hold back the steps once a logarithm is very large.
-    return lanes.tolerance * lanes.amplitude * size + lanes.grain + 1e-15 * jnp.abs(u1)
+    return lanes.tolerance * lanes.amplitude * size + lanes.grain + ROUNDING * jnp.abs(u1)
 
 
 def _squared_size(change: Motion, allowed: jax.Array, lanes: Lanes, x: Motion) -> jax.Array:
@@ -148,7 +157,7 @@ def _squared_size(change: Motion, allowed: jax.Array, lanes: Lanes, x: Motion) -
         auxiliary += total((change.integrals / (1 + jnp.abs(x.integrals))) ** 2)
     elif change.tangents is None:
         return squared
-    return squared + auxiliary / (_AUXILIARY * jnp.maximum(lanes.tolerance, 1e-12)) ** 2
+    return squared + auxiliary / (_AUXILIARY * jnp.maximum(lanes.tolerance, _TIGHTEST_AUXILIARY)) ** 2
 
 
 def _step(
@@ -201,5 +210,5 @@ def _step(
 
     # A long implicit step damps a mode that in truth grows, and no error estimate sees it while it is small.
     real, imag, error = spectrum(matrix=jnp.where(newborn[:, None] | newborn, 0, jacobian))
-    growing = largest(jnp.where(real > 10 * error, jnp.abs(real) + jnp.abs(imag), 0))
-    return *take(LaneKvaerno5(resolvent, squared_size)), (h * growing / 2) ** 10
+    growing = largest(jnp.where(real > _SURELY_GROWING * error, jnp.abs(real) + jnp.abs(imag), 0))
+    return *take(LaneKvaerno5(resolvent, squared_size)), (h * growing / 2) ** _AS_AN_ERROR

@@ -46,7 +46,7 @@ def main(descriptor: str) -> None:
     from .._backend.runner import CPU_POOL, Runner
     from .._backend.signature import Signature
     from .._engine import engine
-    from .._engine.batch import Case
+    from .._engine.case import Case
 
     channel = socket.socket(fileno=int(descriptor))
     stream: Any = channel.makefile("rwb")

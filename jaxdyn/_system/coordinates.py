@@ -4,8 +4,8 @@ A state that cannot change sign is carried as `u = ln|y|` beside its sign. It th
 underflows, and keeps its relative accuracy however small it gets. A sign of 0 marks a state carried as
 itself: one that may change sign, or one that is exactly zero.
 
-Turning a logarithm back into a state is half the work of a step. A high root, `w = |y|^(1/64)`, behaves much
-like it and takes only six squarings, but cannot fall by more than some 15 e-folds of `y` in a step.
+Turning a logarithm back into a state is half the work of a step. A Box-Cox coordinate, `w = |y|^(1/64)`,
+behaves much like it and takes only six squarings, but cannot fall by more than some 15 e-folds in a step.
 """
 
 import dataclasses
@@ -26,13 +26,14 @@ from .linalg import Matrix, identity, stored
 # The field sees no smaller magnitude than this, so that rate/state stays accurate; `u` itself goes on down.
 SMALLEST = 1e-280
 LOG_SMALLEST = math.log(SMALLEST)
-ROOT = 64
+BOX_COX_POWER = 64
 # The span of a state that is exactly zero: small enough that nudging it moves no other state.
 NO_SPAN = 1e-200
 # e^x on ±ln(2)/2 to rounding, from its Taylor series with the highest Chebyshev terms dropped.
 _EXP_SERIES = (1.0, *economised([1 / math.factorial(order) for order in range(16)], -0.347, 0.347, 11)[1:])
 # How far off a neighbouring trajectory runs, in units of the tangent, where the field has jumps.
 _NEIGHBOUR = 1e-6
+_ROW_BY_ROW = 8  # the most states whose rates are divided one by one
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,6 +74,17 @@ class System:
         floored = xp.where(u < LOG_SMALLEST, LOG_SMALLEST, u)
         return xp.where(sign == 0, u, sign * np.exp(floored) if xp is np else signed_exp(floored, sign < 0))
 
+    def unfloored_state(self, u: np.ndarray, sign: np.ndarray) -> np.ndarray:
+        """The state below the floor that the field sees. What is too small for a float is still not zero."""
+        return np.where(sign == 0, u, sign * np.maximum(np.exp(u), np.finfo(float).tiny))
+
+    def turns(self, y: np.ndarray) -> np.ndarray:
+        """The whole turns to take from the angles to bring them into [-π, π)."""
+        return np.where(self.angle, 2 * np.pi * np.floor(y / (2 * np.pi) + 0.5), 0)
+
+    def wrapped(self, y: np.ndarray) -> np.ndarray:
+        return y - self.turns(y) if self.angle.any() else y
+
     def difference(self, a: Any, b: Any, xp: Any = np) -> Any:
         """`a − b`, the short way round for angles."""
         if not self.angle.any():
@@ -85,11 +97,13 @@ class System:
         return self._per_unit(field(self.equations, t, y, p), y, sign)
 
     @traced_once
-    def rate_of_roots(self, t: jax.Array, w: jax.Array, sign: jax.Array, p: jax.Array) -> jax.Array:
-        least = math.exp(LOG_SMALLEST / ROOT)
-        power = jnp.where(w < least, least, w) ** ROOT
+    def box_cox_rate(self, t: jax.Array, w: jax.Array, sign: jax.Array, p: jax.Array) -> jax.Array:
+        least = math.exp(LOG_SMALLEST / BOX_COX_POWER)
+        power = jnp.where(w < least, least, w) ** BOX_COX_POWER
         y = stored(jnp.where(sign == 0, w, power if self.population.all() else sign * power))
-        return stored(field(self.equations, t, y, p) * stored(jnp.where(sign == 0, 1.0, w / ROOT / y)))
+        return stored(
+            field(self.equations, t, y, p) * stored(jnp.where(sign == 0, 1.0, w / BOX_COX_POWER / y))
+        )
 
     @traced_once
     def rate_and_tangents(
@@ -134,7 +148,7 @@ class System:
         return rate, jnp.where(moving, pushed / unit - rate * tangents, jnp.where(sign == 0, pushed, 0))
 
     def _per_unit(self, f: jax.Array, y: jax.Array, sign: jax.Array) -> jax.Array:
-        if self.size > 8:
+        if self.size > _ROW_BY_ROW:
             return stored(stored(f) / self._unit(y, sign))
         # Row by row, the division joins the loop that computes each rate; across rows it breaks vectorising.
         return stored(jnp.stack([f[i] / self._unit(y[i], sign[i]) for i in range(self.size)]))

@@ -5,16 +5,21 @@ import numpy as np
 from .._backend.runner import Runner
 from .spectrum import LARGEST_LANEWISE, closed_form, spectrum
 
+# The error allowed, over the largest modulus: for eigenvalues within a decade of it, and for the rest.
+_LEADING_ERROR, _OTHER_ERROR, _LEADING = 1e-9, 1e-3, 0.1
+
 
 def eigenvalues(run: Runner, matrix: np.ndarray) -> np.ndarray:
-    """Complex eigenvalues (size, points), to 1e-9 of the largest or better where they are near it."""
+    """Complex eigenvalues (size, points)."""
     if len(matrix) > LARGEST_LANEWISE:
         return lapack_eigenvalues(matrix)
     found = run(spectrum, matrix=matrix) if len(matrix) > 2 else closed_form(matrix, np)
     values = found.real + 1j * found.imag
     modulus = np.abs(values)
     top = modulus.max(axis=0)
-    doubtful = ~(found.error <= np.where(modulus > 0.1 * top, 1e-9, 1e-3) * top).all(axis=0)
+    doubtful = ~(found.error <= np.where(modulus > _LEADING * top, _LEADING_ERROR, _OTHER_ERROR) * top).all(
+        axis=0
+    )
     if doubtful.any():
         values[:, doubtful] = lapack_eigenvalues(matrix[:, :, doubtful])
     return values

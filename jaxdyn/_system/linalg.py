@@ -13,6 +13,7 @@ from jax import lax
 stored = lax.optimization_barrier
 # Up to this size an elimination is written out in full, and compiles to a single loop over the lanes.
 _UNROLLED = 4
+TINY = 1e-300  # keeps a divisor or a logarithm's argument off zero
 
 
 class Matrix(NamedTuple):
@@ -36,6 +37,16 @@ def largest(array: jax.Array) -> jax.Array:
 
 def every(array: jax.Array) -> jax.Array:
     return fold(jnp.logical_and, array)
+
+
+def norm(vectors: np.ndarray) -> np.ndarray:
+    """The maximum norm, on the host."""
+    return np.abs(vectors).max(axis=0)
+
+
+def direction(vector: jax.Array) -> jax.Array:
+    vector = stored(vector / (largest(jnp.abs(vector)) + TINY))
+    return stored(vector * lax.rsqrt(total(vector**2) + TINY))
 
 
 def identity(size: int) -> np.ndarray:

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .._system.coordinates import NO_SPAN, System
-from .._system.field import field, field_and_jacobian
-from .._system.linalg import (
+from ...._system.coordinates import NO_SPAN, System
+from ...._system.field import field, field_and_jacobian
+from ...._system.linalg import (
     apply,
     determinant,
     every,
@@ -21,11 +21,12 @@ from .._system.linalg import (
     stored,
     total,
 )
-from .._system.newton import magnitude_of, newton
-from .._system.spectrum import spectrum
+from ...._system.newton import magnitude_of, newton
+from ...._system.spectrum import spectrum
+from ...criteria import Capture
 
-# A real mode counts as slow when the others decay this many times faster.
-_GAP = 4.0
+_SAME_RINGING = 0.999  # as a conjugate pair has
+_LEAST_MAGNITUDE = 1e-6  # in units, for the rounding at a root that is zero
 
 
 class Root(NamedTuple):
@@ -35,7 +36,7 @@ class Root(NamedTuple):
     unfinished: Any  # whether Newton's method was still converging when its iterations ran out
     crept: Any  # whether Newton's method converged only linearly for a while, as at a multiple root
     exponent: Any
-    pace: Any  # the size of the Jacobian
+    jacobian_size: Any
     doubtful: Any  # whether the spectrum is LAPACK's to settle
     ringing: Any  # the largest ratio of an eigenvalue's modulus to its damping
     decay: Any  # the rate at which that mode dies away
@@ -47,13 +48,15 @@ class Root(NamedTuple):
 
 def damping(real: Any, imag: Any, slow: Any, xp: Any) -> tuple[Any, Any]:
     """The shift that sets the `slow` eigenvalues aside, and each one's ringing: modulus over damping."""
-    shift = xp.where(fold(xp.logical_or, slow), -fold(xp.maximum, xp.where(slow, -xp.inf, real)) / _GAP, 0)
+    shift = xp.where(
+        fold(xp.logical_or, slow), -fold(xp.maximum, xp.where(slow, -xp.inf, real)) / Capture.GAP, 0
+    )
     return shift, xp.where(slow, 1, xp.sqrt((real - shift) ** 2 + imag**2) / xp.abs(real))
 
 
 def slow_mode(real: Any, imag: Any, xp: Any) -> Any:
     """The leading eigenvalue, where it is real and well apart from the others."""
-    near = real > _GAP * fold(xp.maximum, real)
+    near = real > Capture.GAP * fold(xp.maximum, real)
     return near & (imag == 0) & (total(1.0 * near) == 1) & (len(real) > 1)
 
 
@@ -75,21 +78,23 @@ def settle(
     peak = jnp.where(system.angle, 1.0, jnp.abs(peak))
     one_signed = system.population | system.keeps_zero
     box = jnp.maximum(jnp.abs(below), jnp.abs(above))
-    unit = jnp.where(system.angle, 1.0, jnp.maximum(box, jnp.where(one_signed, 0, 1e-3 * peak)))
+    unit = jnp.where(system.angle, 1.0, jnp.maximum(box, jnp.where(one_signed, 0, Capture.NEGLIGIBLE * peak)))
     unit = stored(jnp.where(unit == 0, NO_SPAN, unit))
     absent = peak == 0
 
     root, slack, stopped, unfinished, crept, f, matrix = newton(system, y, unit, absent, h, iterations, p)
     finite = jnp.where(jnp.isfinite(matrix), jnp.abs(matrix), 0)
-    found = stopped & every(jnp.abs(f) <= 1e-8 * apply(finite, magnitude_of(system, root, unit)))
+    found = stopped & every(jnp.abs(f) <= Capture.RESIDUAL * apply(finite, magnitude_of(system, root, unit)))
 
     real, imag, error = spectrum(matrix=matrix)
     exponent = largest(real)
-    sure = every(error <= jnp.where(real == exponent, 1e-7, 1e-3) * jnp.abs(real))
+    sure = every(
+        error <= jnp.where(real == exponent, Capture.EXPONENT_ERROR, Capture.OTHER_ERROR) * jnp.abs(real)
+    )
     real, imag = stored((real, imag))
     shift, ringings = stored(damping(real, imag, stored(slow_mode(real, imag, jnp)), jnp))
     ringing = stored(largest(ringings))
-    loudest = ringings > 0.999 * ringing
+    loudest = ringings > _SAME_RINGING * ringing
     shift = stored(jnp.where(jnp.isnan(given_shift), shift, given_shift))
 
     upper_is_far = jnp.abs(above - root) > jnp.abs(below - root)
@@ -100,20 +105,12 @@ def settle(
     close = every(~system.angle | (gap < 1))
     if system.equations.switches:
         # A linear piece says nothing of the next one, so the state must also have come close, or be at rest.
-        at_rest = every((root == 0) | (gap <= 1e-9 * jnp.abs(root))) & ~every(root == 0)
-        close &= (distance <= 0.02) | at_rest
+        at_rest = every((root == 0) | (gap <= Capture.AT_REST * jnp.abs(root))) & ~every(root == 0)
+        close &= (distance <= Capture.SWITCHED) | at_rest
     return Root(
-        *(
-            root,
-            slack,
-            found,
-            unfinished,
-            crept,
-            exponent,
-            size_of(matrix),
-            ~(sure & every(~absent)),
-            ringing,
-        ),
+        *(root, slack, found, unfinished, crept, exponent, size_of(matrix)),
+        doubtful=~(sure & every(~absent)),
+        ringing=ringing,
         decay=-largest(jnp.where(loudest, real, -jnp.inf)),
         other_ringing=largest(jnp.where(loudest, 1.0, ringings)),
         departure=jnp.where(close, departure, jnp.inf),
@@ -152,20 +149,20 @@ def _explained(
     departures, determinants = lax.map(compare, stored(jnp.stack([relaxed, *probes])))
     # With the fast modes near linear, the determinant follows the slow mode's local rate.
     pull = stored(determinants / determinant(stored(eye + shift * resolvent)))
-    slaved = jnp.abs(pull[0] / pull[1] - 1) < 0.25
-    monotone = (shift == 0) | (every(pull > 0.5) & (every(pull < 1.7) | slaved))
+    slaved = jnp.abs(pull[0] / pull[1] - 1) < Capture.SLAVED
+    monotone = (shift == 0) | (every(pull > Capture.LEAST_PULL) & (every(pull < Capture.MOST_PULL) | slaved))
 
     # The Jacobians can agree at both ends of a path that has another attractor on it.
     offset = (y - root) / unit
-    room = stored((jnp.abs(far - root) + 1e-3 * jnp.abs(root)) / unit)
-    noise = 1e-8 * (magnitude_of(system, root, unit) + 1e-6)
+    room = stored((jnp.abs(far - root) + Capture.NEGLIGIBLE * jnp.abs(root)) / unit)
+    noise = Capture.RESIDUAL * (magnitude_of(system, root, unit) + _LEAST_MAGNITUDE)
 
     def along(_: jax.Array, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         fraction, clear = carry
         remainder = rate(root + fraction * offset * unit) - fraction * drift
         bend = apply(resolvent, stored(remainder))
-        return fraction / 4, clear & every(jnp.abs(bend) <= 0.6 * fraction * room + noise)
+        return fraction / 4, clear & every(jnp.abs(bend) <= Capture.BEND * fraction * room + noise)
 
     drift = stored(apply(matrix, offset))
-    _, clear = lax.fori_loop(0, 8, along, (jnp.asarray(0.3), shift == shift))
+    _, clear = lax.fori_loop(0, Capture.PROBES, along, (jnp.asarray(Capture.FIRST_PROBE), shift == shift))
     return jnp.where(clear, largest(departures[1:]), jnp.inf), monotone

@@ -1,0 +1,106 @@
+"""One call of the engine: its model, points and device, the detectors' memories, and the verdicts."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._backend.runner import Runner
+from .._integrate.stepping import Method
+from .._outcomes import Outcome, Reason, Verdicts
+from .._settings import Settings
+from .._system.coordinates import System, chart_jacobian
+from .._system.field import rates
+from .batch import Array, Inputs, Record, by_kind, put
+from .trajectories import Trajectories
+
+Result = TypeVar("Result")
+Memory = TypeVar("Memory", bound=Record)
+
+_IMPLICIT_COST, _IMPLICIT_LANES = 10, 16  # an implicit step, in explicit ones
+
+
+class Case:
+    def __init__(self, system: System, starts: Array, params: Array, settings: Settings, run: Runner) -> None:
+        self.system, self.settings, self.run = system, settings, run
+        self.starts, self._params = np.ascontiguousarray(starts), np.ascontiguousarray(params)
+        self.verdicts = Verdicts.undecided(*starts.shape)
+        self._memories: dict[type, Any] = {}
+
+    def params(self, index: Array) -> Array:
+        return self._params.take(index, axis=-1)
+
+    def memory(self, kind: type[Memory]) -> Memory:
+        """A record of this kind for all the points. It is made on first use, which most never come to."""
+        if kind not in self._memories:
+            self._memories[kind] = kind.new(self.starts.shape)
+        return self._memories[kind]
+
+    def forget(self, index: Array) -> None:
+        """Takes back the points' verdicts, and all that is remembered of them."""
+        for memory in self._memories.values():
+            put(memory, index, memory.new((self.system.size, len(index))))
+        for name, blank in vars(Verdicts.undecided(self.system.size, len(index))).items():
+            put(getattr(self.verdicts, name), index, blank)
+
+    def lanes(self, by_size: dict[int, int], beyond: int) -> int:
+        """A kernel's width, from a table by the most states that it suits."""
+        return next((lanes for size, lanes in by_size.items() if self.system.size <= size), beyond)
+
+    def integrate(
+        self, kernel: Callable[..., Result], explicit: Method, lanes: int, *, stiff: Array, **inputs: Array
+    ) -> Result:
+        """Runs an integrating kernel, the stiff points in a pool of their own so that the rest do not pay."""
+        longest = float(inputs["steps"].max()) * self.system.size / 4
+
+        def part(implicit: bool, inputs: Inputs) -> Any:
+            method = Method(implicit=True) if implicit else explicit
+            width, cost = (min(lanes, _IMPLICIT_LANES), _IMPLICIT_COST) if implicit else (lanes, 1)
+            return self.run(
+                kernel, self.system, method, lanes=width, longest=max(cost * longest, 1), **inputs
+            )
+
+        return by_kind(stiff, part, inputs)
+
+    def field(self, points: Trajectories, y: Array) -> Array:
+        return self.run(rates, self.system.equations, t=points.t, y=y, p=self.params(points.index)).f
+
+    def jacobian(self, u: Array, p: Array, t: Any = 0, span: Any = 1, sign: Any = 0) -> Array:
+        """The field's own Jacobian or, given a sign and a span, that in the integrated coordinates."""
+        zero = np.zeros(u.shape)
+        point = {"t": t + zero[0], "u": u, "span": span + zero, "sign": sign + zero, "p": p}
+        return self.run(chart_jacobian, self.system, lanes=32, **point).matrix
+
+    def attractor(self, points: Trajectories, chosen: Array, outcome: Any, **columns: Array) -> None:
+        """Records the verdicts of the points at the positions `chosen`, for which the rest is given."""
+        index = points.index[chosen]
+        self._close(index, outcome, Reason.NONE, points.t[chosen], points.steps[chosen])
+        for name, values in columns.items():
+            put(getattr(self.verdicts, name), index, values)
+        if len(populations := np.flatnonzero(self.system.population)):
+            self.verdicts.survivors[index] = sum((columns["maximum"][i] > 0) << i for i in populations)
+
+    def no_attractor(self, points: Trajectories, chosen: Array, outcome: Outcome, reason: Any) -> None:
+        if chosen.any():
+            points = points.onward()[chosen]
+            self._close(points.index, outcome, reason, points.t, points.steps)
+            put(self.verdicts.final, points.index, self.reported(points.u, points.sign))
+
+    def reported(self, u: Array, sign: Array) -> Array:
+        """The state as an atlas gives it."""
+        return self.system.wrapped(self.system.unfloored_state(u, sign))
+
+    def extent(self, sign: Array, low: Array, high: Array, mean: Array, rotating: Array) -> Inputs:
+        """The columns for an attractor whose coordinates run from `low` to `high`."""
+        ends = [self.system.unfloored_state(u, sign) for u in (low, high)]
+        least, most = np.minimum(*ends), np.maximum(*ends)
+        columns = {"minimum": least, "maximum": most, "mean": np.clip(mean, least, most)}
+        if not self.system.angle.any():
+            return columns
+        shift = np.where(self.system.angle & rotating, np.nan, self.system.turns(mean))
+        return {name: values - shift for name, values in columns.items()}
+
+    def _close(self, index: Array, outcome: Any, reason: Any, t: Array, steps: Array) -> None:
+        verdicts = self.verdicts
+        verdicts.outcome[index], verdicts.reason[index] = outcome, reason
+        verdicts.time[index], verdicts.steps[index] = t, steps

@@ -1,0 +1,109 @@
+"""Growth without bound."""
+
+import dataclasses
+
+import numpy as np
+
+from ..._outcomes import Outcome, Reason
+from ..batch import Array, Record, blank, pick, put
+from ..criteria import Breakdown, Divergence
+from ..legs import travel_leg
+from ..trajectories import Stretch, Trajectories
+from .base import YOUNG, Detector, done
+from .breakdown import Stall, stall
+
+_WATCHED_AGE = 2000  # from which peaks are compared from leg to leg
+_LARGEST, _BRINK = 1e308, 1e-9  # on the brink of overflow, rounding alone can make the field infinite
+
+
+@dataclasses.dataclass
+class _Peaks(Record):
+    last: Array = blank(rank=1)
+    streak: Array = blank(rank=1)  # the legs running in which each has risen
+
+
+def accept(points: Stretch, now: Stall, start: Array, f: Array, rising: Array, keeps_growing: Array) -> Array:
+    """`start` is ln |y| at time zero. `rising` marks the states near their peak, angles aside."""
+    huge = now.size > np.maximum(Divergence.HUGE, start + Divergence.GROWTH)
+    large = (now.size > Divergence.LARGE) & (now.size > start + Divergence.GROWTH)
+    overflows = ~(np.abs(f) < Divergence.HUGE_RATE) & (now.size > start + 1)
+    late = points.t > Divergence.STIFF_TIME * points.slowest
+    outruns_precision = (now.size > start + Divergence.STIFF_GROWTH) & late & ~now.at_edge
+    breaks_down = now.stalled & (large | overflows | outruns_precision)
+    return (rising & (huge | breaks_down)).any(axis=0) | keeps_growing
+
+
+class DivergenceDetector(Detector):
+    def review(self, points: Stretch, age: int, leg: int) -> Array | None:
+        if age < YOUNG:
+            return None
+        case, now = self.case, stall(self.case, points)
+        rising = (now.size > now.peak - Divergence.NEAR_PEAK) & ~case.system.angle
+        keeps_growing = self._outlasts_time(points, now, rising) | self._grows_slowly(points, age)
+        f = case.field(points, now.y)
+        diverged = accept(
+            points, now, np.log(np.abs(pick(case.starts, points.index))), f, rising, keeps_growing
+        )
+        if diverged.any():
+            f = np.where(
+                np.isfinite(f), f, case.field(points, np.clip(now.y, -_LARGEST, _LARGEST) * (1 - _BRINK))
+            )
+            abrupt = (rising & ~(np.abs(f / now.y) * points.t < Divergence.BLOW_UP)).any(axis=0)
+            abrupt &= points.duration < points.t / 2
+            reason = np.where(abrupt, Reason.FINITE_TIME_BLOWUP, Reason.UNBOUNDED_GROWTH)
+            case.no_attractor(points, diverged, Outcome.DIVERGENCE, reason[diverged])
+        return done(diverged)
+
+    def _outlasts_time(self, points: Stretch, now: Stall, rising: Array) -> Array:
+        moving = np.abs(
+            now.y - self.case.system.state(points.from_u, points.sign)
+        ) > Divergence.MOVING * np.abs(now.y)
+        at_peak = now.size >= now.peak - Divergence.AT_PEAK
+        return (points.t > Breakdown.END_OF_TIME) & (rising & moving & at_peak).any(axis=0)
+
+    def _grows_slowly(self, points: Stretch, age: int) -> Array:
+        """Too slow to overflow: it has gone on leg after leg, and nothing farther out turns it back."""
+        if age < _WATCHED_AGE:
+            return np.zeros(len(points), bool)
+        system, peaks = self.case.system, self.case.memory(_Peaks)
+        peak, before = np.abs(system.state(points.peak, points.sign)), peaks[points.index]
+        streak = np.where((peak > Divergence.RISE * before.last) & ~system.angle, before.streak + 1, 0)
+        put(peaks, points.index, _Peaks(peak, streak))
+        growing = (streak.max(axis=0) >= Divergence.RISING_LEGS) & (age >= Divergence.AGE)
+        if growing.any():
+            states, mean_step = (
+                pick(streak >= Divergence.JOINING_LEGS, growing),
+                points.duration / points.length,
+            )
+            growing[growing] = self._nothing_turns_it_back(
+                points.onward()[growing], states, mean_step[growing]
+            )
+        return growing
+
+    def _nothing_turns_it_back(self, points: Trajectories, growing: Array, mean_step: Array) -> Array:
+        case, system, free = self.case, self.case.system, np.ones(len(points), bool)
+        peak = np.where(growing, np.abs(system.state(points.peak, points.sign)), 0).max(axis=0)
+        farthest = np.maximum(np.log(Divergence.FARTHEST_TRIAL / peak), Divergence.GROWTH)
+        for decades in Divergence.TRIAL_DECADES:
+            folds, far = np.minimum(decades * np.log(10), farthest), dataclasses.replace(points)
+            for name in ("u", "peak", "size"):
+                value = getattr(far, name)
+                far.update(growing, **{name: np.where(far.sign == 0, value * np.exp(folds), value + folds)})
+            placed = np.abs(system.state(far.u, far.sign))
+            far.steps, far.t = 0 * far.steps, 0 * far.t
+            for _ in range(2):
+                far = leg = travel_leg(case, far.onward(), Divergence.TRIAL_STEPS, np.inf)
+            ends = [np.abs(system.state(u, leg.sign)) for u in (leg.low, leg.high)]
+            swing = (leg.high - leg.low) / leg.magnitude(leg.low, leg.high, system)
+            turned = leg.high - leg.low > Divergence.TURNED * np.abs(leg.u - leg.from_u)
+            least = np.where(
+                swing > Divergence.SWING, Divergence.KEPT, 1 - Divergence.AT_PEAK - turned * swing
+            )
+            # A trial that hardly advanced in time has shown nothing, unless a state swung or is still going
+            # out.
+            y = system.state(leg.u, leg.sign)
+            outward = (np.sign(y) * case.field(leg, y) > 0) & ~turned
+            telling = (growing & ((swing > Divergence.SWING) | outward)).any(axis=0)
+            telling |= leg.duration > Divergence.TELLING * mean_step * leg.length
+            free &= ((np.maximum(*ends) / placed >= least) | ~growing).all(axis=0) & telling
+        return free

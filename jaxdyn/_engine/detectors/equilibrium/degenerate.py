@@ -1,0 +1,131 @@
+"""Evidence on roots that are neutral, unstable, singular or ill-conditioned, or on a face never left."""
+
+import numpy as np
+
+from ...._integrate.stepping import ROUNDING
+from ...._system.coordinates import LOG_SMALLEST
+from ...._system.eigenvalues import lapack_eigenvalues, without
+from ...._system.linalg import identity, norm, total
+from ...batch import Array, pick
+from ...case import Case
+from ...criteria import Capture, Degenerate
+from ...trajectories import Stretch, Trajectories
+from .capture import Root, damping, slow_mode
+from .evidence import MOST_ITERATIONS, Evidence, nearest_root
+
+
+def at_rest(case: Case, points: Trajectories, y: Array) -> Evidence:
+    p = case.params(points.index)
+    exponent = lapack_eigenvalues(_jacobian(case, y, p, np.abs(y))).real.max(axis=0)
+    band = _zero_band(case, y, 0 * y, p, exponent[None])
+    return Evidence.new(y.shape, exponent=exponent, band=band, starts_on_it=np.ones(len(points), bool))
+
+
+def examine(case: Case, points: Stretch, root: Root) -> Evidence:
+    system, p, absent = case.system, case.params(points.index), points.absent()
+    matrix = _jacobian(case, root.y, p, np.abs(system.state(points.peak, points.sign)))
+    values = on_face = lapack_eigenvalues(matrix)
+    if absent.any():
+        # The absent states get a decay too fast to be the slowest, and so drop out of every test below.
+        face = without(matrix, absent) - identity(system.size) * absent * (
+            2 * norm(values) + 1 / points.slowest
+        )
+        on_face = np.where(absent.any(axis=0), lapack_eigenvalues(face), values)
+    exponents = np.stack([values.real.max(axis=0), on_face.real.max(axis=0)])
+    found = Evidence.new(root.y.shape, exponent=exponents[0], on_face=exponents[1])
+    fastest = np.maximum(norm(values), 1 / points.slowest)
+    small = np.abs(exponents).min(axis=0) <= Degenerate.SMALL_EXPONENT * fastest
+    if small.any():
+        found.band[small] = _zero_band(case, *(pick(a, small) for a in (root.y, root.slack, p, exponents)))
+
+    neutral, still = found.neutral, on_face.real >= -np.maximum(found.band, Degenerate.NEUTRAL * fastest)
+    slow = np.where(neutral, still, slow_mode(on_face.real, on_face.imag, np))
+    shift, ringings = damping(on_face.real, on_face.imag, slow, np)
+    found.ringing = ringings.max(axis=0)
+    tested = (found.stable | neutral) & np.isfinite(shift)
+    if tested.any():
+        again = nearest_root(case, points[tested], MOST_ITERATIONS, shift[tested])
+        near_linear = found.ringing[tested] * again.departure <= Capture.NONLINEARITY
+        found.captured[tested] = near_linear & (again.monotone | neutral[tested])
+    if neutral.any():
+        centre = (still & (np.abs(on_face.imag) > Degenerate.ROTATION * fastest)).any(axis=0)
+        found.captured |= neutral & still.all(axis=0)
+        found.closing_in = ~centre & _closing_in(case, points, root, p)
+    held = (found.on_face > found.band) & lingers(points, root, found.on_face)
+    if held.any():
+        found.in_stable_manifold[held] = _in_stable_manifold(
+            case, points[held], pick(root.y, held), pick(matrix, held)
+        )
+    return found
+
+
+def lingers(points: Stretch, root: Root, exponent: Array) -> Array:
+    return (root.distance < Degenerate.AT_SADDLE) & (exponent * points.duration > Degenerate.SADDLE_FOLDS)
+
+
+def at_singularity(points: Stretch, root: Root) -> Array:
+    falling = (points.u <= points.from_u).all(axis=0, where=(root.y == 0) & (points.sign != 0))
+    return (root.distance < Degenerate.AT_SINGULARITY) & falling
+
+
+def _jacobian(case: Case, y: Array, p: Array, peak: Array) -> Array:
+    """The Jacobian; where autodiff meets 0·∞ at a zero state, its limit from inside, if it has one."""
+    matrix = case.jacobian(y, p)
+    broken = ~np.isfinite(matrix).all(axis=(0, 1))
+    if broken.any():
+        y, p, peak = (pick(a, broken) for a in (y, p, np.where(peak > 0, peak, 1.0)))
+        # The zeros are approached from two directions.
+        lean = 3.0 ** np.arange(len(y))[:, None]
+        sizes = Degenerate.NEAR_ZERO * lean, Degenerate.NEARER_ZERO / lean
+        near, nearer = (case.jacobian(np.where(y == 0, peak * size, y), p) for size in sizes)
+        limit = norm(np.diagonal(near - nearer).T) <= Degenerate.SAME_LIMIT * norm(np.diagonal(near).T)
+        matrix[:, :, broken] = np.where(limit, nearer, np.nan)
+    return matrix
+
+
+def _zero_band(case: Case, y: Array, slack: Array, p: Array, exponents: Array) -> Array:
+    """How far these real parts move under changes that rounding and Newton's last step leave open."""
+    band, random, size = np.zeros(y.shape[1]), np.random.default_rng(0), Degenerate.NEUTRAL
+    for _ in range(3):
+        shake_y, shake_p, shake_matrix = (
+            random.uniform(-1, 1, (*a, 1)) for a in ((len(y),), (len(p),), (len(y),) * 2)
+        )
+        shaken = y * (1 + size * shake_y) + 10 * slack * (y != 0) * np.sign(shake_y)
+        matrix = _jacobian(case, shaken, p * (1 + size * shake_p), np.abs(y)) * (1 + size * shake_matrix)
+        values = lapack_eigenvalues(matrix).real
+        band = np.fmax(band, np.abs(values[:, None] - exponents).min(axis=0).max(axis=0))
+    return band
+
+
+def _closing_in(case: Case, points: Stretch, root: Root, p: Array) -> Array:
+    """Whether the point has all but reached a line of roots, or is on a multiple root's attracting side."""
+    arrived = (root.distance <= Degenerate.ON_LINE) & ~root.crept
+    creeping = root.crept & (root.distance <= Degenerate.NEAR_MULTIPLE_ROOT)
+    if creeping.any():
+        near, y = points[creeping], pick(root.y, creeping)
+        now, before, peak = (case.system.state(u, near.sign) for u in (near.u, near.from_u, near.peak))
+        values = lapack_eigenvalues(
+            without(_jacobian(case, now, pick(p, creeping), np.abs(y)), near.absent())
+        )
+        # A conserved quantity's eigenvalue is zero only to rounding, so the motion itself must agree.
+        attracting = (values.real <= Degenerate.ZERO_EIGENVALUE * norm(values)).all(axis=0)
+        nearer = np.abs(now - y) <= np.abs(before - y) + np.where(y == 0, 0, Degenerate.DRIFT * np.abs(peak))
+        nearer |= (y == 0) & (near.sign == 0)
+        arrived[creeping] = attracting & (values.real.min(axis=0) < 0) & nearer.all(axis=0)
+    return arrived
+
+
+def _in_stable_manifold(case: Case, points: Stretch, y: Array, matrix: Array) -> Array:
+    """Whether a point that has stayed long at an unstable root got there along an invariant subspace.
+
+    Otherwise rounding alone holds it there. A symmetry such as x1 = x2 gives such a subspace.
+    """
+    values, vectors = np.linalg.eig(without(matrix, points.absent()).transpose(2, 1, 0))
+    left = vectors[np.arange(len(points)), :, values.real.argmax(axis=1)].T
+    offset = pick(case.starts, points.index) - y
+    noise = total(np.abs(left) * (Degenerate.UNEXCITED * np.abs(offset) + ROUNDING * np.abs(y)))
+    floored = ~case.system.keeps_zero & (points.u < LOG_SMALLEST + Degenerate.FLOOR_MARGIN)
+    returning = (y == 0) & (points.sign != 0) & ((points.u > points.from_u) | floored)
+    before, peak = (case.system.state(u, points.sign) for u in (points.from_u, points.peak))
+    far = np.abs(before - y) > Capture.NEGLIGIBLE * np.abs(peak)
+    return ~(np.abs(total(left * offset)) > noise) & ~(returning | far).any(axis=0)

@@ -1,0 +1,115 @@
+"""Looks for a root after each leg. Plain stable ones need only the kernel; the rest get a closer look."""
+
+from typing import Any
+
+import numpy as np
+
+from ...._outcomes import Outcome, Reason
+from ...batch import Array, pick, put
+from ...criteria import Accuracy, Capture, Degenerate
+from ...trajectories import Stretch, Trajectories, Unclosed
+from ..base import YOUNG, Detector, Next, done
+from . import degenerate
+from .capture import Root
+from .evidence import FIRST_ITERATIONS, MOST_ITERATIONS, Evidence, accept, nearest_root
+from .spiral import Spirals
+
+_NEAR = 0.5  # a young point gets all of Newton's iterations only within this distance
+
+
+class EquilibriumDetector(Detector):
+    def at_start(self, points: Trajectories, f: Array) -> Array:
+        """Points that start on a root stay there, whatever its stability."""
+        resting = ~f.any(axis=0) & (points.forcing_period == 0)
+        if resting.any():
+            some, y = points[resting], pick(self.case.starts, points.index[resting])
+            decided = self._record(some, degenerate.at_rest(self.case, some, y), y)
+            self.case.no_attractor(some, ~decided, Outcome.UNDECIDED, Reason.SINGULAR_EQUILIBRIUM)
+        return done(resting)
+
+    def review(self, points: Stretch, age: int, leg: int) -> Array | None:
+        return None if points.forcing_period.all() else self._judge(points, patient=age >= YOUNG)
+
+    def after_shooting(self, points: Unclosed) -> Array:
+        wish = np.zeros(len(points), np.int8)
+        if points.collapsed.any():
+            some = points[points.collapsed]
+            wish[points.collapsed] = done(self._judge(some, patient=True, collapsed=True) != Next.TRAVEL)
+            points.ringing_down[points.collapsed] = some.ringing_down
+        return wish
+
+    def _judge(self, points: Stretch, patient: bool, collapsed: bool = False) -> Array:
+        spirals, wish = self.case.memory(Spirals)[points.index], np.zeros(len(points), np.int8)
+        rung_down = spirals.ring_down(points)
+        due = np.flatnonzero(collapsed | rung_down | spirals.may_have_arrived(points))
+        points.ringing = spirals.ringing.copy()
+        if len(due):
+            tested = points if len(due) == len(points) else points[due]
+            root = self._find_root(tested, patient)
+            # A mode that has been seen to die away at its linear rate needs no margin for the nonlinear
+            # terms.
+            same_mode = np.abs(root.decay - spirals.decay[due]) < Capture.SAME_MODE * root.decay
+            ringing = np.where(rung_down[due] & same_mode, root.other_ringing, root.ringing)
+            wish[due], points.ringing[due] = self._judge_root(tested, root, ringing, collapsed)
+            spirals.remember(points, due, root, wish[due] == Next.TRAVEL)
+        put(self.case.memory(Spirals), points.index, spirals)
+        points.ringing_down = (spirals.matches > 0) & (spirals.ringing < Accuracy.SPIRAL_RINGING)
+        return wish
+
+    def _find_root(self, points: Stretch, patient: bool) -> Root:
+        """A few iterations for all, then many for the few that need them, so that no block waits."""
+        root = nearest_root(self.case, points, FIRST_ITERATIONS)
+        again = np.flatnonzero(root.unfinished & (patient | (root.distance < _NEAR)))
+        if len(again):
+            for whole, part in zip(
+                root, nearest_root(self.case, points[again], MOST_ITERATIONS), strict=True
+            ):
+                put(whole, again, part)
+        return root
+
+    def _judge_root(
+        self, points: Stretch, root: Root, ringing: Array, collapsed: bool
+    ) -> tuple[Array, Array]:
+        """What is next for each point, and the ringing of its root if that is stable."""
+        case, fastest = self.case, np.maximum(root.jacobian_size, 1 / points.slowest)
+        plain = ~root.doubtful & (np.abs(root.exponent) > Degenerate.SMALL_EXPONENT * fastest)
+        exponent = np.where(root.found, root.exponent, np.nan)
+        captured = root.monotone & (ringing * root.departure <= Capture.NONLINEARITY)
+        known: dict[str, Any] = {
+            "exponent": exponent,
+            "on_face": exponent.copy(),
+            "ringing": root.ringing.copy(),
+        }
+        evidence = Evidence.new(points.u.shape, captured=captured, **known)
+        delicate = np.flatnonzero(root.found & (~plain | degenerate.lingers(points, root, root.exponent)))
+        if len(delicate):
+            some = Root(*(pick(array, delicate) for array in root))
+            put(evidence, delicate, degenerate.examine(case, points[delicate], some))
+        if collapsed:
+            evidence.encircled = self._encloses(points, root.y)
+        decided = self._record(points, evidence, root.y)
+        wish = done(decided)
+        if len(delicate):
+            singular = root.found & ~np.isfinite(evidence.exponent) & degenerate.at_singularity(points, root)
+            case.no_attractor(points, singular, Outcome.UNDECIDED, Reason.SINGULAR_EQUILIBRIUM)
+            wish[singular] = Next.DONE
+            # Where a point ends on a line of roots depends on the whole way there.
+            wish[decided & evidence.neutral & ~root.crept] = Next.REPEAT
+        return wish, np.where(evidence.stable, evidence.ringing, np.inf)
+
+    def _encloses(self, points: Stretch, y: Array) -> Array:
+        low, high, peak = (
+            self.case.system.state(u, points.sign) for u in (points.low, points.high, points.peak)
+        )
+        return (np.abs(y - (low + high) / 2) <= np.abs(high - low) + Capture.NEGLIGIBLE * np.abs(peak)).all(
+            axis=0
+        )
+
+    def _record(self, points: Trajectories, evidence: Evidence, y: Array) -> Array:
+        decided, outcome = accept(evidence)
+        at = np.flatnonzero(decided)
+        columns = dict.fromkeys(
+            ("final", "minimum", "maximum", "mean"), self.case.system.wrapped(pick(y, at))
+        )
+        self.case.attractor(points, at, outcome[at], exponent=evidence.exponent[at], **columns)
+        return decided

@@ -1,0 +1,1 @@
+"""Closed orbits, by shooting on the return map."""

@@ -1,0 +1,172 @@
+"""Chooses the points worth shooting at, keeps them meanwhile, and hands back those that do not close."""
+
+import dataclasses
+
+import numpy as np
+
+from ...._outcomes import Outcome
+from ...batch import Array, Record, blank, put
+from ...case import Case
+from ...criteria import Aperiodic, Leap
+from ...legs import in_phase
+from ...trajectories import Stretch, Trajectories, Unclosed
+from ..base import YOUNG, Detector, Next
+from .acceptance import accept, record
+from .extrapolation import plan_leap
+from .return_map import ReturnMap
+from .shooting import Phase, Round, run_laps
+from .shots import Shots, aim, in_order
+
+# Until this age, a spiral that dies within some turns is quicker waited out than shot at.
+PATIENT_AGE = 1500
+# The ringing beyond which it is not. Laps cost more where they need tangents.
+_PLANAR_RINGING, _RINGING = 40, 150
+_PLANAR_SUSTAINED, _SUSTAINED = 0.6, 0.95  # the share of its swing that a young oscillation must have kept
+# Laps in a forced transient are mostly wasted, and cost four times what travelling does. One state has no
+# long transients.
+_FORCED_AGE, _FORCED_AGE_OF_ONE_STATE = 700, 100
+# Laps may take this share of the steps travelled, and this many besides.
+_SHOOTING_SHARE, _SHOOTING_STEPS = 0.3, 4000
+# At the limit of stability an explicit solver jitters by some tolerances; with its steps limited, by
+# rounding.
+_JITTER, _LIMITED_JITTER = 30, 1e-12
+_FULL_TURN = 6
+# A search may take as many steps as the age, or when old this share of it. An old point has had time to
+# converge, and a near miss may be all that hides its long orbit, so it tries these radii in turn.
+_LEAST_SEARCH, _OLD, _OLD_SHARE, _RADII = 200, 4000, 1 / 8, (0.25, 0.02, 0.002)
+
+
+@dataclasses.dataclass
+class _Swings(Record):
+    """The largest relative range of a state that turned back."""
+
+    last: Array = blank(np.inf)
+    before: Array = blank(np.inf)
+
+
+@dataclasses.dataclass
+class _Waiting(Trajectories):
+    """Where each point was when shooting began, in case nothing comes of it."""
+
+
+class PeriodicDetector(Detector):
+    def __init__(self, case: Case) -> None:
+        super().__init__(case)
+        self._pool: list[Shots] = []
+
+    def pending(self) -> int:
+        return sum(map(len, self._pool))
+
+    def review(self, points: Stretch, age: int, leg: int) -> Array:
+        swing, rotating = self._note_oscillation(points)
+        chosen = self._worth_shooting(points, age, swing, rotating)
+        if chosen.any():
+            search = max(_LEAST_SEARCH, age) if age < _OLD else max(_OLD, int(_OLD_SHARE * age))
+            self.take(points[in_order(swing, chosen)], search, _RADII[0 if age < _OLD else leg % len(_RADII)])
+        swings = self.case.memory(_Swings)
+        swings.before[points.index], swings.last[points.index] = swings.last[points.index], swing
+        return chosen * np.int8(Next.SHOOT)
+
+    def take(self, points: Stretch, search: int, radius: float) -> None:
+        put(self.case.memory(_Waiting), points.index, points)
+        self._pool.append(aim(self.case, points, search, radius))
+
+    def _note_oscillation(self, points: Stretch) -> tuple[Array, Array]:
+        """Marks the points that have turned back in this leg. Returns their swings, and which rotate."""
+        system, ends = self.case.system, (points.u, points.from_u)
+        extent, magnitude, _ = points.ranges(points.low, points.high, system)
+        overshoot = np.maximum(points.high - np.maximum(*ends), np.minimum(*ends) - points.low)
+        jitter = np.where(points.longest_step < np.inf, _LIMITED_JITTER, _JITTER * points.tolerance)
+        rotating = (np.abs(points.u - points.from_u)[system.angle[:, 0]] > _FULL_TURN).any(axis=0)
+        points.oscillating = ((overshoot > jitter * magnitude).any(axis=0) | rotating) & (
+            points.sliding_step == 0
+        )
+        return np.where(overshoot > 0, extent / magnitude, 0).max(axis=0), rotating
+
+    def _worth_shooting(self, points: Stretch, age: int, swing: Array, rotating: Array) -> Array:
+        """Whether a point oscillates, and is not plainly about to come to rest."""
+        case, size, worth = self.case, self.case.system.size, points.oscillating.copy()
+        if age < PATIENT_AGE:
+            swings = case.memory(_Swings)[points.index]
+            if size <= 2:
+                worth &= (points.ringing > _PLANAR_RINGING) | rotating
+                worth &= (swing > _PLANAR_SUSTAINED * swings.last) | (age >= YOUNG)
+            else:
+                sustained = swing > _SUSTAINED * np.maximum(swings.last, swings.before)
+                worth &= (((points.ringing > _RINGING) & sustained) | rotating) & (age >= YOUNG)
+        if case.system.equations.forced:
+            due = age >= (_FORCED_AGE_OF_ONE_STATE if size == 1 else _FORCED_AGE)
+            worth = np.where(points.forcing_period > 0, in_phase(points) & due, worth)
+        if age >= YOUNG:
+            # Shooting always has the last word on what seems to be chaos or a torus.
+            worth &= (points.steps < (1 + _SHOOTING_SHARE) * age + _SHOOTING_STEPS) | points.seems_aperiodic
+        return worth & (points.steps < case.settings.max_steps)
+
+    def shoot(self) -> tuple[Trajectories, Unclosed]:
+        """One lap for every point in the pool. Returns those to be repeated, and those that did not close."""
+        case, shots, self._pool = self.case, Shots.join(self._pool), []
+        lap = run_laps(case, shots)
+        shots.steps, shots.budget.laps = shots.steps + lap.steps, shots.budget.laps + 1
+        now = ReturnMap.measure(case, shots, lap, shots.lap.span, shots.lap.drifting)
+        this = Round(case, shots, lap, now, plan_leap(case, shots, now))
+        shots.t = shots.t + np.where(this.sound, lap.t, 0)
+        close = (this.distance < Aperiodic.CLOSE_RETURN) & (now.growth_moving < Aperiodic.REPELS)
+        shots.nearly_closed |= this.sound & close
+        shots.hyperbolic |= this.sound & (this.distance < Aperiodic.HYPERBOLIC_RETURN) & now.hyperbolic
+        phase = this.next_phase()
+
+        accepted, neutral = phase == Phase.CLOSED, shots.index[:0]
+        if accepted.any():
+            accepted, outcome = accept(case, shots, lap, now, this.error, accepted)
+            at = np.flatnonzero(accepted)
+            # Which of a family of cycles a point ends on depends on the whole way there.
+            neutral = at[record(case, shots, lap, now, at, outcome) == Outcome.NEUTRAL_CYCLE]
+        going, collapsed = this.goes_on(phase), phase == Phase.COLLAPSED
+        drawn_in = self._handed_back(this, phase, collapsed)
+        this.prepare(phase)
+        given_up = self._handed_back(this, phase, ~going & ~accepted & ~collapsed)
+        if going.any():
+            self._pool.append(shots[in_order(shots.lap.expected_steps, going)])
+        return self._waiting(shots, neutral), Unclosed.join([drawn_in, given_up])
+
+    def _waiting(self, shots: Shots, at: Array) -> Trajectories:
+        points = self.case.memory(_Waiting)[shots.index[at]]
+        points.steps = shots.steps[at]
+        return points.onward()
+
+    def _handed_back(self, this: Round, phase: Array, chosen: Array) -> Unclosed:
+        at = np.flatnonzero(chosen)
+        shots, points, collapsed = this.shots[at], self._waiting(this.shots, at), phase[at] == Phase.COLLAPSED
+        shed = np.isfinite(shots.shed)
+        u, low, high = (
+            np.where(shed, shots.shed, place)
+            for place in (
+                np.where(collapsed, shots.u, shots.leap.fallback),
+                this.lap.low[:, at],
+                this.lap.high[:, at],
+            )
+        )
+        # Leaps that led somewhere new are kept. Those that only went round an attractor may have left it.
+        away = (np.abs(self.case.system.difference(u, points.u)) > Leap.ELSEWHERE * shots.first_range).any(
+            axis=0
+        )
+        elsewhere = shots.leapt & (
+            away | (shots.last.extent > Leap.GROWN) | (shots.last.extent < Leap.SHRUNK)
+        )
+        points.update(elsewhere, u=u, t=shots.t, size=np.maximum(shots.size, np.abs(u)))
+        points.update(collapsed, u=u, t=shots.t, size=shots.size, h=shots.h)
+        return Unclosed.new(
+            u.shape,
+            **vars(points),
+            low=low,
+            high=high,
+            tail_low=low,
+            tail_high=high,
+            from_u=shots.u,
+            duration=this.lap.t[at],
+            length=this.lap.steps[at],
+            collapsed=collapsed,
+            nearly_closed=shots.nearly_closed,
+            hyperbolic=shots.hyperbolic,
+            spurious=phase[at] == Phase.SPURIOUS,
+        )

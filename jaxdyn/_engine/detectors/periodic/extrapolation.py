@@ -1,0 +1,118 @@
+"""Leaps over many laps, to where the linearised return map says that they would lead.
+
+Let P be the map, r = P(u) − u the residual and M the derivative. Lap k moves the start by Mᵏr, so with each
+lap discounted by 1/(1 + s), all of them move it by
+
+    way = Σ Mᵏr / (1 + s)ᵏ⁺¹ = (1 + s − M)⁻¹ r,
+
+which is as far as some 1/s laps go. At s = 0 that is Newton's step to a stable orbit. For a multiplier 1 + e,
+s = 2e gives r/e, which doubles the distance from an unstable orbit, as the trajectory will. After a move d
+the residual should be r + (M − 1)d. The next lap checks that, and a leap that fails is taken back.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._system.linalg import TINY, apply, norm, product, total
+from ...batch import Array
+from ...case import Case
+from ...criteria import Cycle, Leap
+from .return_map import ReturnMap
+from .shots import Shots
+
+# The shift s where a multiplier cannot be told from 1: over the noise, and at least for a conserved quantity.
+_UNRESOLVED_SHIFT, _CONSERVED_SHIFT = 1e4, 1e-4
+_MOST_FOLDS = 20  # that a rare species leaps at once
+_DRIFT = 3  # a state whose range is within so many residuals only drifts, and its range is no measure for it
+
+
+class Plan(NamedTuple):
+    way: Array  # to where the map leads
+    leap: Array  # the part of the way beyond the lap's end that is taken now
+    gain: Array
+    rare: Array  # species that are fading or invading, and too rare to matter
+    shed: Array  # those that are tried as extinct
+
+
+def plan_leap(case: Case, shots: Shots, now: ReturnMap) -> Plan:
+    steady, distance, trust = now.escape < Leap.ESCAPE, norm(now.residual), shots.budget.trust
+    shift = np.where(now.unresolved, _UNRESOLVED_SHIFT * now.noise, 0) + 2 * np.where(steady, now.escape, 0)
+    gain = now.gain(case, shift)
+    way = apply(gain, now.residual)
+
+    # A species that is fading or invading has a long way to go, and can go it while it is too rare to matter.
+    drifting = (shots.sign != 0) & (np.abs(way * now.span) >= 1) & (now.gap < Leap.DRIFT_GAP)
+    only_drifts = now.range <= _DRIFT * np.abs(now.residual) * now.span
+    reach = trust * np.where(only_drifts, np.maximum(1, now.amplitude * now.magnitude / now.span), 1)
+    shed = rare = np.zeros_like(drifting)
+    if drifting.any():
+        influence = now.influence(drifting)
+        effect = np.where(drifting, Leap.RARE * influence / np.abs(now.residual), influence).max(axis=0)
+        rare = drifting & (effect < Leap.RARE)
+        free = np.clip(np.log(Leap.HARMLESS / effect), 1, _MOST_FOLDS) * trust / Leap.LONGEST / now.span
+        reach = np.where(rare, np.maximum(reach, free), reach)
+        settled = norm(np.where(drifting, 0, now.residual)) < Leap.NEARLY_CLOSED
+        shed = rare & (way < 0) & (shots.u < shots.peak - Leap.DROPPED) & (effect < Leap.HARMLESS) & settled
+    # Along a conserved quantity only noise would drive the leap.
+    conserved = now.unresolved & ~drifting.any(axis=0) & (shift < _CONSERVED_SHIFT)
+    if conserved.any():
+        gain = now.gain(case, np.where(conserved, _CONSERVED_SHIFT, shift))
+        way = apply(gain, now.residual)
+
+    beyond = way - now.residual
+    share = np.minimum(1, (reach / (np.abs(beyond) + TINY)).min(axis=0))
+    # A ringing map's fixed point may lie inside a torus that keeps the trajectory from it; only a whole
+    # leap puts that to the test.
+    barred = ((now.ringing > Leap.RINGING) & (share < 1)) | ~steady | shed.any(axis=0)
+    barred |= now.unresolved & (distance < Cycle.BLURRED * now.noise)
+    if _can_tangle(case):
+        # Such a leap does not follow the trajectory's path, so it is kept for when the orbit is near.
+        barred |= now.twisting & ((share < 1) | (norm(way) > Leap.NEAR_ORBIT))
+        # Nor is a small leap, which goes unchecked, harmless here until the laps have all but closed.
+        barred |= (norm(beyond) * share <= Leap.UNCHECKED * distance) & (distance > Leap.NEARLY_CLOSED)
+    return Plan(way, np.where(barred, 0, share * beyond), share * gain, rare, shed)
+
+
+def predict(shots: Shots, where: Array, now: ReturnMap, plan: Plan, leap: Array, fallback: Array) -> None:
+    length, move = norm(leap), now.residual + leap
+    checked = (length > Leap.UNCHECKED * norm(now.residual)) & (length > Leap.NEGLIGIBLE)
+    shots.leap.update(
+        where,
+        length=np.where(checked, norm(move), 0),
+        fallback=fallback,
+        residual=now.residual + apply(now.matrix, move) - move,
+        span=now.span,
+        gain=plan.gain,
+        matrix=now.matrix,
+        slow=~now.twisting & (now.gap < Leap.SLOW_GAP),
+        ringing=now.ringing,
+        blur=Cycle.NOISY * now.noise * np.abs(plan.gain).max(axis=(0, 1)),
+    )
+
+
+def as_predicted(case: Case, shots: Shots, now: ReturnMap) -> Array:
+    leap = shots.leap
+    ratio = now.span / leap.span
+    surprise = now.residual * ratio - leap.residual
+    alike: Any = True
+    if _can_tangle(case):
+        matrix = now.matrix * ratio[:, None] / ratio
+        # A leap along a slow mode lands a little off its curved manifold. One more lap takes that out.
+        settled = apply(matrix, now.residual * ratio) - apply(leap.matrix, leap.residual)
+        surprise = np.where(leap.slow, settled, surprise)
+        # Any other residual can come out as predicted by luck; the whole derivative hardly can.
+        change = product(leap.gain, matrix - leap.matrix)
+        size = np.sqrt(total(np.abs(change * change.swapaxes(0, 1))))
+        alike = np.where(leap.slow, ~now.twisting, leap.ringing * size <= Leap.DERIVATIVE_CHANGE)
+    miss = norm(apply(leap.gain, surprise)) - leap.blur
+    held = alike & (leap.ringing * miss <= Leap.MISPREDICTION * leap.length)
+    if case.system.equations.switches:
+        # Past a switch lies another map, which may be closed wherever one lands on it.
+        held &= now.gap > Leap.SAME_GAP * shots.last.gap
+    return held
+
+
+def _can_tangle(case: Case) -> bool:
+    """Whether basins can interleave finely. A flow in the plane has a return map that keeps order."""
+    return case.system.size + case.system.equations.forced > 2

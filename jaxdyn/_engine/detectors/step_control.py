@@ -1,0 +1,118 @@
+"""Chooses each point's solver and step limit from the Jacobian where it now is."""
+
+import dataclasses
+
+import numpy as np
+
+from ..._integrate.stepping import SLIDING_TOLERANCE
+from ..._outcomes import Outcome, Reason
+from ..._system.coordinates import NO_SPAN
+from ..._system.eigenvalues import eigenvalues, without
+from ..batch import Array, Record, blank
+from ..criteria import Aperiodic, Breakdown
+from ..legs import forced_step, tolerance
+from ..trajectories import Stretch
+from .base import YOUNG, Detector, done
+
+_UNDAMPED, _ZERO = 1e-3, 1e-12  # a real part over its modulus, and a modulus over the largest
+_RESTING, _CRAWLING = 1e-3, 0.03  # motion in the last steps, over the peak
+_RARE = 10  # e-folds below its peak, at which a species' motion does not count
+_STIFF_AGE = 500  # before this many steps an implicit solver could not repay its cost
+# In fastest decay times: the step that the limits must leave room for, and that an implicit solver must
+# reach.
+_ROOM, _PAYING = 20, 15
+_DECAY_MEMORY, _RETRY = (
+    0.3,
+    3,
+)  # from leg to leg; the multiple of its age at which an unpaid point tries again
+# Long steps cannot follow an oscillation of such ringing any faster, so it is waited out up to this age.
+_LEAST_RINGING, _MOST_RINGING, _RINGING_AGE = 10, 1000, 2500
+# A signed state is resolved at its new size if its tail is steady, and it is between these shares of its
+# peak.
+_STEADY, _SHRUNK, _NOISE = 0.1, 1e-4, 1e-12
+# A zigzag along a jump has steps under this many tolerances of the crossing time, and under these shares of
+# the fastest time scale and of the longest step.
+_ZIGZAG, _SMOOTH, _SMOOTH_FORCED = 300, 0.05, 0.1
+
+
+@dataclasses.dataclass
+class _Stiffness(Record):
+    fastest_decay: Array = blank()
+    retry_age: Array = blank()
+
+
+class StepControl(Detector):
+    """Its one verdict is for a point that a jump holds still."""
+
+    def review(self, points: Stretch, age: int, leg: int) -> Array | None:
+        if age < YOUNG:
+            return None
+        case, system, absent = self.case, self.case.system, points.absent()
+        magnitude = points.magnitude(points.low, points.high, system)
+        span = np.where(absent, NO_SPAN, magnitude)
+        matrix = case.jacobian(points.u, case.params(points.index), points.t, span, points.sign)
+        values = np.nan_to_num(eigenvalues(case.run, without(matrix, absent)))
+        modulus = np.abs(values)
+        peak = np.where(system.angle, 1.0, np.abs(system.state(points.peak, points.sign)))
+        ends = [system.state(u, points.sign) for u in (points.tail_low, points.tail_high)]
+        motion = np.where(absent, 0, np.abs(ends[1] - ends[0]) / peak).max(axis=0)
+
+        # A long step would damp a small departure that in truth grows, or rings on.
+        undamped = np.where(values.real > -_UNDAMPED * modulus, modulus, 0).max(axis=0)
+        rare = (points.sign != 0) & (points.tail_high < points.peak - _RARE)
+        standstill = (rare | (points.tail_high - points.tail_low < _RESTING * magnitude)).all(axis=0)
+        resting = np.where(points.stiff, standstill, motion < _RESTING) & (
+            undamped > _ZERO * modulus.max(axis=0)
+        )
+        limit = np.where(resting, 1 / undamped, np.inf)
+        points.longest_step = np.minimum(forced_step(case, points.forcing_period), limit)
+
+        self._choose_solver(points, age, np.where(values.real < 0, modulus, 0).max(axis=0), motion)
+        size = np.maximum(-points.low, points.high)
+        steady = (
+            (points.sign == 0)
+            & ~system.angle
+            & (np.maximum(-points.tail_low, points.tail_high) > _STEADY * size)
+        )
+        points.update(
+            steady & (size < _SHRUNK * points.peak) & (size > _NOISE * points.peak), peak=1 / _SHRUNK * size
+        )
+        return self._slide(points, modulus.max(axis=0)) if system.equations.jumps else None
+
+    def _choose_solver(self, points: Stretch, age: int, decay: Array, motion: Array) -> None:
+        """A point is stiff if its fastest decay, not its motion, is what holds the steps short."""
+        memory, index = self.case.memory(_Stiffness), points.index
+        memory.fastest_decay[index] = decay = np.maximum(decay, _DECAY_MEMORY * memory.fastest_decay[index])
+        reach = decay * points.duration / points.length
+        held_back = (
+            (reach > 1) & (motion < _CRAWLING) & (age >= _STIFF_AGE) & (points.longest_step * decay > _ROOM)
+        )
+        held_back &= ~((points.ringing > _LEAST_RINGING) & (points.ringing < _MOST_RINGING)) | (
+            age > _RINGING_AGE
+        )
+        unpaid = points.stiff & (reach < _PAYING)
+        memory.retry_age[index[unpaid]] = _RETRY * age
+        points.stiff = np.where(points.stiff, ~unpaid, held_back & (age >= memory.retry_age[index]))
+
+    def _slide(self, points: Stretch, fastest: Array) -> Array:
+        """Notes the points whose steps are far shorter than their speed or their Jacobian calls for."""
+        system, was_sliding = self.case.system, points.sliding_step > 0
+        allowed = np.where(was_sliding, SLIDING_TOLERANCE, tolerance(points))
+        y = system.state(points.u, points.sign)
+        magnitude = np.where(
+            system.angle, 1, np.where(points.sign == 0, np.maximum(points.peak, NO_SPAN), np.abs(y))
+        )
+        crossing_time = 1 / (np.abs(self.case.field(points, y)) / magnitude).max(axis=0)
+        smooth_step = np.minimum(_SMOOTH / fastest, _SMOOTH_FORCED * points.longest_step)
+        sliding = points.duration / points.length < np.minimum(_ZIGZAG * allowed * crossing_time, smooth_step)
+        points.sliding_step = np.where(
+            sliding, np.minimum(_ZIGZAG * SLIDING_TOLERANCE * crossing_time, smooth_step), 0
+        )
+        fading = (
+            (points.sign != 0) & (points.high < points.peak - Aperiodic.FADED) & (points.u < points.from_u)
+        )
+        drift = np.abs(points.u - points.from_u) / np.where(points.sign == 0, magnitude, 1)
+        still = (fading | (drift < Breakdown.HELD_DRIFT * allowed)).all(axis=0)
+        held = sliding & was_sliding & (points.length > Breakdown.HELD_STEPS) & still
+        self.case.no_attractor(points, held, Outcome.UNDECIDED, Reason.SLIDING)
+        return done(held)

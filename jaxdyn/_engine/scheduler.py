@@ -1,0 +1,125 @@
+"""Moves points between pools as the detectors ask. It computes nothing of the model.
+
+Every point follows the same itinerary of ever longer legs. After each the detectors are asked in turn, and
+it leaves with the first that wants it. Points at the same stage share a pool, which is packed densely before
+each round and refilled from the stage before, so no lane pays for a stage that it is not in.
+"""
+
+import collections
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._outcomes import Outcome, Reason
+from . import legs
+from .batch import Array
+from .case import Case
+from .detectors.base import Detector, Next
+from .detectors.periodic.detector import PATIENT_AGE, PeriodicDetector
+from .trajectories import Stretch, Trajectories
+
+_FIRST_LEGS = (56, 32, 40, 56, 72)
+# A later leg adds this share to the age, up to a length beyond which it adds the second share.
+_GROWTH, _LONG_LEG, _LATE_GROWTH = 0.45, 100_000, 0.05
+_LEAST_POOL, _POOL_STATES = 256, 4  # a pool is smaller in proportion for more states than these
+
+
+@functools.cache
+def _age(leg: int) -> int:
+    """The steps that a point has travelled before the leg of this number."""
+    if leg <= len(_FIRST_LEGS):
+        return sum(_FIRST_LEGS[:leg])
+    before = _age(leg - 1)
+    return before + int(min(_GROWTH * before, max(_LONG_LEG, _LATE_GROWTH * before)))
+
+
+class Scheduler:
+    def __init__(self, case: Case, detectors: Sequence[Detector], shooter: PeriodicDetector) -> None:
+        self.case, self.detectors, self.shooter = case, [*detectors, shooter], shooter
+        self.travelling: dict[int, list[Trajectories]] = collections.defaultdict(list)
+        self.next_leg = np.zeros(case.starts.shape[1], int)
+
+    def drain(self) -> None:
+        count = len(self.next_leg)
+        size = max(_LEAST_POOL, self.case.run.pool * _POOL_STATES // max(_POOL_STATES, self.case.system.size))
+        for first in range(0, count, size):
+            self._admit(legs.set_off(self.case, np.arange(first, min(first + size, count))))
+            while self._work(size // 2):
+                pass
+        while self._work(1):
+            pass
+
+    def _work(self, least: int) -> bool:
+        """Runs one pool that has at least `least` points. Slow points wait, so that they run together."""
+        ready = sorted(leg for leg, pool in self.travelling.items() if sum(map(len, pool)) >= least)
+        shots_ready = self.shooter.pending() >= least
+        if ready and (_age(ready[0]) < PATIENT_AGE or not shots_ready):
+            self._travel(Trajectories.join(self.travelling.pop(ready[0])), ready[0])
+        elif shots_ready:
+            self._shoot()
+        return bool(ready) or shots_ready
+
+    def _admit(self, started: tuple[Trajectories, Array]) -> None:
+        points, f = started
+        wishes = [detector.at_start(points, f) for detector in self.detectors]
+        self._queue(
+            points.without(np.logical_or.reduce([w != Next.TRAVEL for w in wishes if w is not None])), 0
+        )
+
+    def _travel(self, points: Trajectories, leg: int) -> None:
+        age, end = _age(leg), _age(leg + 1)
+        self.next_leg[points.index] = leg + 1
+        stretches: list[Stretch] = []
+        for detector in self.detectors:
+            if (chosen := detector.escorts(points, age)) is not None and chosen.any():
+                stretches.append(detector.travel(points[chosen], end - age, age))
+                points = points[~chosen]
+        if len(points):
+            stretches.append(legs.travel_leg(self.case, points, end - age, age))
+        for stretch in stretches:
+            legs.notice_forcing(self.case, stretch)
+            self._queue(self._ask(stretch, lambda detector, some: detector.review(some, end, leg)), leg + 1)
+
+    def _shoot(self) -> None:
+        again, unclosed = self.shooter.shoot()
+        self._repeat(again)
+        points = self._ask(unclosed, lambda detector, some: detector.after_shooting(some))
+        next_leg = self.next_leg[points.index]
+        for leg in np.unique(next_leg):
+            self._queue(points[next_leg == leg], int(leg))
+
+    def _ask(self, points: Any, question: Callable[[Detector, Any], Array | None]) -> Trajectories:
+        """Puts a question to each detector in turn, and returns the points that all would have travel on."""
+        leaving = np.zeros(len(points), bool)
+        for detector in self.detectors:
+            if leaving.all():
+                break
+            points = points.without(leaving)
+            wish = question(detector, points)
+            leaving = np.zeros(len(points), bool) if wish is None else wish != Next.TRAVEL
+            if wish is not None and (wish == Next.REPEAT).any():
+                self._repeat(points.onward()[wish == Next.REPEAT])
+        return points.onward().without(leaving)
+
+    def _repeat(self, points: Trajectories) -> None:
+        ages = np.array([_age(leg) for leg in self.next_leg[points.index].tolist()])
+        points = points[legs.worth_repeating(self.case, points, ages)]
+        if len(points):
+            self.case.forget(points.index)
+            self._admit(legs.set_off_again(self.case, points))
+
+    def _queue(self, points: Trajectories, leg: int) -> None:
+        spent = points.steps >= self.case.settings.max_steps
+        if spent.any():
+            self._expire(self._ask(points[spent], lambda detector, some: detector.at_budget(some)))
+        if not spent.all():
+            self.travelling[leg].append(points.without(spent))
+
+    def _expire(self, points: Trajectories) -> None:
+        reason = np.full(len(points), Reason.STEP_BUDGET)
+        for detector in reversed(self.detectors):
+            if (doubt := detector.doubt(points)) is not None:
+                reason[doubt[0]] = doubt[1]
+        self.case.no_attractor(points, np.ones(len(points), bool), Outcome.UNDECIDED, reason)

@@ -1,0 +1,28 @@
+"""The cubic through a step's ends, with values y₀, y₁ and slopes m₀, m₁, over the step's fraction s."""
+
+import jax
+import jax.numpy as jnp
+
+
+def value(y0: jax.Array, y1: jax.Array, m0: jax.Array, m1: jax.Array, s: jax.Array) -> jax.Array:
+    change = y1 - y0
+    return y0 + s * (m0 + s * (3 * change - 2 * m0 - m1 + s * (m0 + m1 - 2 * change)))
+
+
+def slope(change: jax.Array, m0: jax.Array, m1: jax.Array, s: jax.Array) -> jax.Array:
+    return m0 + s * (6 * change - 4 * m0 - 2 * m1 + s * 3 * (m0 + m1 - 2 * change))
+
+
+def zero(y0: jax.Array, y1: jax.Array, m0: jax.Array, m1: jax.Array) -> jax.Array:
+    """The fraction at which the cubic is zero: the chord's, and two of Newton's steps."""
+    s = y0 / (y0 - y1)
+    for _ in range(2):
+        s = jnp.clip(s - value(y0, y1, m0, m1, s) / slope(y1 - y0, m0, m1, s), 0, 1)
+    return s
+
+
+def extremum(y0: jax.Array, y1: jax.Array, m0: jax.Array, m1: jax.Array) -> jax.Array:
+    """The value at which the cubic turns, or `y1` where it does not."""
+    s = m0 / (m0 - m1)
+    s = jnp.clip(s - slope(y1 - y0, m0, m1, s) / (m1 - m0), 0, 1)
+    return jnp.where((m0 > 0) != (m1 > 0), value(y0, y1, m0, m1, s), y1)

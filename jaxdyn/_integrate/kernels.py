@@ -1,0 +1,125 @@
+"""The three ways in which the engine integrates. Each is the one march, with its own observers."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from .._system.coordinates import BOX_COX_POWER, System
+from .march import March, Progress, report_of
+from .observers.averages import BirkhoffSums, Mean
+from .observers.extremes import Extremes, InterpolatedExtremes
+from .observers.sections import Deadline, PoincareSection
+from .observers.tangents import Liouville, Monodromy, Tangents
+from .stepping import Lanes, Method, Motion
+
+# The last steps of a leg, whose extremes are kept apart: they show how near to rest the state has come.
+TAIL = 8
+
+
+class Leg(report_of(Extremes, also=("duration", "tail_low", "tail_high"))):  # type: ignore[misc]
+    pass
+
+
+def travel(
+    system: System,
+    method: Method,
+    *,
+    t: jax.Array,
+    u: jax.Array,
+    h: jax.Array,
+    size: jax.Array,
+    steps: jax.Array,
+    until: jax.Array,
+    **fixed: jax.Array,
+) -> Leg:
+    """Takes `steps` steps or, in a forced model, fewer if that reaches the time `until`."""
+
+    def dynamics(t: jax.Array, x: Motion, lanes: Lanes) -> Motion:
+        return Motion((system.box_cox_rate if method.box_cox else system.rate)(t, x.u, lanes.sign, lanes.p))
+
+    def stretch(so_far: Progress, limit: jax.Array) -> tuple[Progress, Any]:
+        after = march.run(march.afresh(so_far.at, so_far.steps), limit)
+        return after, after.memories[-1]
+
+    lanes, forced = Lanes(**fixed), system.equations.forced
+    march = March(system, method, lanes, dynamics, [Deadline(until), Extremes()] if forced else [Extremes()])
+    if method.box_cox:
+        u = jnp.where(lanes.sign == 0, u, jnp.exp(u / BOX_COX_POWER))
+    # Where the time itself does not matter, a leg counts from zero, so that a late one still has a duration.
+    before = 0 * t if forced or system.equations.switches else t
+    first = march.begin(t - before, Motion(u), h, size)
+    end, (lows, highs) = lax.scan(stretch, first, jnp.stack([steps - TAIL, steps]))
+    seen = march.report(end)
+    seen |= {"t": before + seen["t"], "duration": seen["t"] - (t - before)}
+    seen |= {
+        "low": jnp.minimum(*lows),
+        "high": jnp.maximum(*highs),
+        "tail_low": lows[1],
+        "tail_high": highs[1],
+    }
+    if method.box_cox:
+        for name in ("u", "low", "high", "tail_low", "tail_high"):
+            seen[name] = jnp.where(lanes.sign == 0, seen[name], BOX_COX_POWER * jnp.log(seen[name]))
+        seen["size"] = jnp.where(lanes.sign == 0, seen["size"], jnp.abs(seen["u"]))
+    return Leg(**seen)
+
+
+class Block(report_of(Tangents, Extremes, BirkhoffSums)):  # type: ignore[misc]
+    pass
+
+
+def lyapunov(
+    system: System,
+    method: Method,
+    *,
+    t: jax.Array,
+    u: jax.Array,
+    h: jax.Array,
+    size: jax.Array,
+    steps: jax.Array,
+    tangents: jax.Array,
+    centre: jax.Array,
+    typical: jax.Array,
+    window: jax.Array,
+    **fixed: jax.Array,
+) -> Block:
+    """Takes `steps` steps with tangents, and with the averages that tell a torus."""
+    growth = Tangents(system)
+    observers = [growth, Extremes(), BirkhoffSums(system, centre, window, typical)]
+    march = March(system, method, Lanes(**fixed), growth.dynamics, observers)
+    return Block(**march.report(march.run(march.begin(t, Motion(u, tangents), h, size), steps)))
+
+
+class Lap(report_of(PoincareSection, InterpolatedExtremes, Mean, Monodromy)):  # type: ignore[misc]
+    pass
+
+
+def is_planar(system: System) -> bool:
+    return system.size == 2 and not system.equations.forced and not system.equations.jumps
+
+
+def lap(
+    system: System,
+    method: Method,
+    *,
+    u: jax.Array,
+    h: jax.Array,
+    size: jax.Array,
+    steps: jax.Array,
+    radius: jax.Array,
+    earliest: jax.Array,
+    forcing_period: jax.Array,
+    typical: jax.Array,
+    duration: jax.Array,
+    **fixed: jax.Array,
+) -> Lap:
+    """The return map and its derivative at `u`. It gives up after `steps` steps."""
+    lanes = Lanes(**fixed)
+    section = PoincareSection(system, lanes.span, radius, earliest, forcing_period)
+    derivative = (Liouville if is_planar(system) else Monodromy)(section, lanes)
+    observers = [section, InterpolatedExtremes(), Mean(system, typical, duration), derivative]
+    march = March(system, method, lanes, derivative.dynamics, observers)
+    first = march.begin(jnp.zeros_like(h), Motion(u, derivative.first_tangents(u)), h, size)
+    return Lap(**march.report(march.run(first, steps)))
