@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -49,7 +49,9 @@ class Record:
     def new(cls, shape: tuple[int, ...], /, **given: Any) -> Self:
         """For a `shape` of (states, points), with every field that is not given at its first value."""
         for field in dataclasses.fields(cls):
-            if field.name not in given:
+            if field.name not in given and not field.metadata:
+                given[field.name] = cast(Record, field.type).new(shape)
+            elif field.name not in given:
                 rank, value = field.metadata["rank"], field.metadata["value"]
                 given[field.name] = np.full(shape[:1] * rank + shape[1:], value)
         return cls(**given)

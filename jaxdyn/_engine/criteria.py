@@ -9,11 +9,14 @@ import math
 
 class Accuracy:
     TRAVEL = 1e-6
+    # Errors add up while a point oscillates far from any root, and may put it across the edge of its basin.
+    # After so many steps of that, the way is travelled again at this tolerance.
+    WANDERING_STEPS, RETRACED = 1500, 1e-8
     CAREFUL = 1e-10  # neutral attractors remember every error made on the way to them
     SPIRAL = 2e-5  # a spiral that shrinks at its linear rate is far from the edge of its basin
     SPIRAL_RINGING = 300  # beyond this, the solver's own damping at that tolerance would show
     # With a tangent. Chaos forgives small errors; a torus, above all a conservative one, drifts with them.
-    FIRST_EXPONENT, CHAOS, TORUS, TIGHTEST_EXPONENT = 1e-8, 1e-7, 1e-9, 1e-13
+    CHAOS, TORUS, TIGHTEST_EXPONENT = 1e-7, 1e-9, 1e-13
     GRAIN = 1e-14  # of a signed state's peak: rounding that it may have picked up, and is not followed below
     STEPS_A_PERIOD, STEPS_A_SWITCHED_PERIOD = 12, 64  # of the forcing, so that no pulse is stepped over
 
@@ -53,9 +56,12 @@ class Degenerate:
 
 
 class Cycle:
-    CLOSURE = 3e-6  # the distance to the closed orbit at which it counts as found
+    # The distance to the closed orbit at which it counts as found: at the lap's start, and anywhere along it.
+    CLOSURE, CLOSURE_THROUGHOUT = 3e-6, 1e-4
     # The tolerances of laps. The last is MARGIN times the multipliers' distance from the unit circle.
     LOOSEST, TIGHT, TIGHTEST, MARGIN = 1e-6, 2e-8, 1e-11, 3e-7
+    AMPLIFIED = 1e-5  # the most for that tolerance times the growth of errors within the lap
+    EXACT = 1e-5  # a return within this ends a lap however early it comes, which keeps periods minimal
     NOISY, BLURRED, RESOLVED = 10, 100, 300  # multiples of a lap's noise: of a residual, and of a multiplier
     NEUTRAL = 1e-7  # the least distance from the unit circle at which a multiplier is off it
     FOLD, FOLD_MARGIN = 1e-3, 3  # within this of 1, a multiplier is blurred by so many times its own drift
@@ -74,6 +80,13 @@ class Cycle:
 
 class Leap:
     LONGEST = 0.35
+    # Leaps along a slow mode start this short and grow so, lest they stride over orbits and land as
+    # predicted.
+    FIRST, LONGER = 0.03, 3
+    # The most for a move times the lap's strain. Beside a saddle the least speed goes as the square root of
+    # the distance from the separatrix, which is therefore reached at 1/2.
+    STRAIN = 0.35
+    GAP = 4  # as `Capture.GAP`, for multipliers
     MISPREDICTION = 0.4  # of a leap's length; Newton's method gives less than 1/e on any power of a distance
     DERIVATIVE_CHANGE = 0.6  # as `Capture.NONLINEARITY`, for the map
     UNCHECKED, NEGLIGIBLE = (
@@ -87,8 +100,6 @@ class Leap:
     SAME_GAP = 0.3  # across a switch, the least share of the gap that the same map keeps
     RARE, HARMLESS = 1e-2, 1e-3  # a species' effect on the others, at which it may leap far, or be dropped
     DROPPED, LONG_GONE = 7, 200  # the depths at which it is tried as extinct: while shooting, and before
-    # Leaps that did not close are kept if they went this far, or changed the orbit's extent so.
-    ELSEWHERE, GROWN, SHRUNK = 1.5, 2, 0.3
 
 
 class Aperiodic:
@@ -99,9 +110,13 @@ class Aperiodic:
     # Chaos may be a transient, so it must last: so many steps, and a share of the budget that is larger where
     # a stable equilibrium is in sight.
     CHAOS_AGE, PATIENCE, PATIENCE_NEAR_REST = 100_000, 0.2, 0.6
-    CHAOS_GROWTH, EXPONENT_ERROR = 40, 0.12
+    CHAOS_GROWTH = 40
+    # The standard error over the exponent: for its value, and when the steps have run out for its sign alone.
+    EXPONENT_ERROR, LAST_EXPONENT_ERROR = 0.06, 0.33
+    TRANSIENT_SCATTER = 2  # early legs are dropped if they multiply that error so
     LATE_RATE = 0.3  # of the exponent, which the last half leg must keep up
     TORUS_AGE, TORUS_AGREEMENT = 25_000, 3e-5
+    TORUS_SEARCH = 20_000  # the steps spent on looking for a return that closes it
     # On a torus a tangent grows at most as the time: by so much over two legs, and in all at this age.
     TORUS_GROWTH, TOTAL_GROWTH, TOTAL_GROWTH_AGE = 10, 12, 1000
     # A return this near speaks against a torus, unless it repels; so does a hyperbolic one this near.
@@ -115,6 +130,7 @@ class Divergence:
     STIFF_TIME = 1e9  # for that, over the slowest time scale at the start
     NEAR_PEAK, AT_PEAK, MOVING = 5, 1e-9, 1e-3
     BLOW_UP = 1e7  # the rate of growth times the time, beyond which that rate is itself unbounded
+    BALANCED = 1e-4  # a rate that is this share of its terms may be only the solver's error
     # Slow growth: a peak rises by this factor in so many legs running, up to this age at least.
     RISE, RISING_LEGS, AGE = 1.08, 7, 30_000
     JOINING_LEGS = 3  # a state that has risen for so many is sent out too, in the trials

@@ -11,13 +11,14 @@ from .._outcomes import Verdicts
 from .._settings import Settings
 from .._system.structure import system_for
 from .case import Case
-from .detectors.aperiodic import AperiodicDetector
+from .detectors.aperiodic.detector import AperiodicDetector
 from .detectors.breakdown import BreakdownDetector
 from .detectors.divergence import DivergenceDetector
 from .detectors.equilibrium.detector import EquilibriumDetector
 from .detectors.heteroclinic import HeteroclinicDetector
 from .detectors.periodic.detector import PeriodicDetector
 from .detectors.step_control import StepControl
+from .detectors.wandering import WanderingDetector
 from .scheduler import Scheduler
 from .warm_up import warming_up
 
@@ -27,6 +28,7 @@ DETECTORS = (
     DivergenceDetector,
     BreakdownDetector,
     HeteroclinicDetector,
+    WanderingDetector,
     StepControl,
     AperiodicDetector,
 )

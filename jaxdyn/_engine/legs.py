@@ -65,9 +65,9 @@ def worth_repeating(case: Case, points: Trajectories, age: Array) -> Array:
     return (points.tolerance > Accuracy.CAREFUL) & affordable
 
 
-def set_off_again(case: Case, spent: Trajectories) -> tuple[Trajectories, Array]:
+def set_off_again(case: Case, spent: Trajectories, tolerance: float) -> tuple[Trajectories, Array]:
     points, f = set_off(case, spent.index)
-    points.steps, points.tolerance[:] = spent.steps, Accuracy.CAREFUL
+    points.steps, points.tolerance[:] = spent.steps, tolerance
     return points, f
 
 

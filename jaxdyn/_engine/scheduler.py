@@ -16,6 +16,7 @@ from .._outcomes import Outcome, Reason
 from . import legs
 from .batch import Array
 from .case import Case
+from .criteria import Accuracy
 from .detectors.base import Detector, Next
 from .detectors.periodic.detector import PATIENT_AGE, PeriodicDetector
 from .trajectories import Stretch, Trajectories
@@ -80,7 +81,7 @@ class Scheduler:
             stretches.append(legs.travel_leg(self.case, points, end - age, age))
         for stretch in stretches:
             legs.notice_forcing(self.case, stretch)
-            self._queue(self._ask(stretch, lambda detector, some: detector.review(some, end, leg)), leg + 1)
+            self._queue(self._ask(stretch, lambda detector, some: detector.review(some, end)), leg + 1)
 
     def _shoot(self) -> None:
         again, unclosed = self.shooter.shoot()
@@ -101,14 +102,18 @@ class Scheduler:
             leaving = np.zeros(len(points), bool) if wish is None else wish != Next.TRAVEL
             if wish is not None and (wish == Next.REPEAT).any():
                 self._repeat(points.onward()[wish == Next.REPEAT])
+            if wish is not None and (wish == Next.RETRACE).any():
+                self._restart(points.onward()[wish == Next.RETRACE], Accuracy.RETRACED)
         return points.onward().without(leaving)
 
     def _repeat(self, points: Trajectories) -> None:
         ages = np.array([_age(leg) for leg in self.next_leg[points.index].tolist()])
-        points = points[legs.worth_repeating(self.case, points, ages)]
+        self._restart(points[legs.worth_repeating(self.case, points, ages)], Accuracy.CAREFUL)
+
+    def _restart(self, points: Trajectories, tolerance: float) -> None:
         if len(points):
             self.case.forget(points.index)
-            self._admit(legs.set_off_again(self.case, points))
+            self._admit(legs.set_off_again(self.case, points, tolerance))
 
     def _queue(self, points: Trajectories, leg: int) -> None:
         spent = points.steps >= self.case.settings.max_steps

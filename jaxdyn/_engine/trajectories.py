@@ -35,7 +35,8 @@ class Trajectories(Record):
     # Set by the equilibrium, the periodic and the aperiodic detector.
     ringing_down: Array = blank(False)
     oscillating: Array = blank(False)
-    seems_aperiodic: Array = blank(False)
+    seems_chaotic: Array = blank(False)
+    seems_toroidal: Array = blank(False)
 
     def __len__(self) -> int:
         return len(self.index)
@@ -81,14 +82,15 @@ class Stretch(Trajectories):
     high: Array = blank(rank=1)
     tail_low: Array = blank(rank=1)
     tail_high: Array = blank(rank=1)
-    ringing: Array = blank(np.inf)  # of the stable root that the equilibrium detector has found, if any
+    # Set by the equilibrium detector, where it has found a stable root.
+    ringing: Array = blank(np.inf)
+    near_linear: Array = blank(False)  # whether the field is, all the way to it
 
 
 @dataclasses.dataclass
-class Unclosed(Stretch):
-    """Trajectories that shooting has handed back, with their last lap and what the laps showed."""
+class Unclosed(Trajectories):
+    """Trajectories that shooting has handed back as they were, with what the laps showed."""
 
-    collapsed: Array = blank(False)  # they shrink to a point
     nearly_closed: Array = blank(False)
     hyperbolic: Array = blank(False)  # a close return was like a saddle's or a sink's
     spurious: Array = blank(False)  # only the solver's errors closed them

@@ -14,7 +14,7 @@ from .._backend.signature import Signature, layout
 from .._system.field import rates
 from . import legs
 from .case import Case
-from .detectors.aperiodic import AperiodicDetector, can_wander
+from .detectors.aperiodic.detector import AperiodicDetector, can_wander
 from .detectors.base import YOUNG
 from .detectors.equilibrium.detector import EquilibriumDetector
 from .detectors.periodic.detector import PeriodicDetector
@@ -77,17 +77,17 @@ def _compiles_quickly(case: Case) -> bool:
 
 def _settle(case: Case, point: Stretch) -> None:
     point.forcing_period = 0 * point.forcing_period
-    EquilibriumDetector(case).review(point, 0, 0)
+    EquilibriumDetector(case).review(point, 0)
 
 
 def _shoot(case: Case, point: Stretch) -> None:
     shooter = PeriodicDetector(case)
-    shooter.take(point, search=1, radius=0)
+    shooter.take(point, search=np.ones(1), radius=np.zeros(1))
     shooter.shoot()
 
 
 def _adjust(case: Case, point: Stretch) -> None:
-    StepControl(case).review(point, YOUNG, 0)
+    StepControl(case).review(point, YOUNG)
 
 
 def _travel(case: Case, point: Stretch) -> None:

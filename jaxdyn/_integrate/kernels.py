@@ -110,6 +110,8 @@ def lap(
     steps: jax.Array,
     radius: jax.Array,
     earliest: jax.Array,
+    exact: jax.Array,
+    probe: jax.Array,
     forcing_period: jax.Array,
     typical: jax.Array,
     duration: jax.Array,
@@ -117,8 +119,8 @@ def lap(
 ) -> Lap:
     """The return map and its derivative at `u`. It gives up after `steps` steps."""
     lanes = Lanes(**fixed)
-    section = PoincareSection(system, lanes.span, radius, earliest, forcing_period)
-    derivative = (Liouville if is_planar(system) else Monodromy)(section, lanes)
+    section = PoincareSection(system, lanes.span, radius, earliest, exact, forcing_period)
+    derivative = (Liouville if is_planar(system) else Monodromy)(section, lanes, probe)
     observers = [section, InterpolatedExtremes(), Mean(system, typical, duration), derivative]
     march = March(system, method, lanes, derivative.dynamics, observers)
     first = march.begin(jnp.zeros_like(h), Motion(u, derivative.first_tangents(u)), h, size)

@@ -112,7 +112,7 @@ def attempt(
             x1 = x1._replace(u=jnp.where(plain, jnp.maximum(x1.u, floor), x1.u))
     squared = stored(jnp.where(squared < _ERROR_RANGE, jnp.maximum(squared, 1 / _ERROR_RANGE), _ERROR_RANGE))
     accepted = squared <= 1
-    log_error = 0.5 * _rough_log(squared)
+    log_error = 0.5 * rough_log(squared)
     # A proportional-integral controller, which does not flutter where stability limits the step.
     growth = jnp.where(
         accepted, _PROPORTIONAL * at.log_error - _INTEGRAL * log_error, -_AFTER_REJECTION * log_error
@@ -129,14 +129,14 @@ def choose(moved: jax.Array, tried: jax.Array, ahead: Cursor, at: Cursor) -> Cur
     return chosen._replace(h=jnp.where(tried, ahead.h, at.h))
 
 
-def _rough_log(x: jax.Array) -> jax.Array:
+def rough_log(x: jax.Array) -> jax.Array:
     """ln x to within 0.03, from the bits of x: XLA's own logarithm costs a good part of a step."""
     bits = lax.bitcast_convert_type(x, jnp.int64).astype(float)
     return (bits * 2.0**-52 - _BIAS) * _LN_2
 
 
 def _rough_exp(x: jax.Array) -> jax.Array:
-    """e^x to within 3%: the inverse of `_rough_log`."""
+    """e^x to within 3%: the inverse of `rough_log`."""
     bits = (x * (1 / _LN_2) + _BIAS) * 2.0**52
     return lax.bitcast_convert_type(bits.astype(jnp.int64), jnp.float64)
 

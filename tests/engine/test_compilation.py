@@ -16,7 +16,7 @@ import jaxdyn
 from jaxdyn._backend import runner, xla
 from jaxdyn._backend.llvm.kernel import NativeKernel
 from jaxdyn._engine import engine, warm_up
-from jaxdyn._engine.detectors import aperiodic
+from jaxdyn._engine.detectors.aperiodic import detector as aperiodic
 from jaxdyn._model.equations import trace
 from jaxdyn._settings import Settings
 from jaxdyn._system import linalg

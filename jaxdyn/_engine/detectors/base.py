@@ -19,7 +19,8 @@ class Next(enum.IntEnum):
     TRAVEL = 0
     DONE = 1  # it has its verdict
     REPEAT = 2  # its verdict stands only if the way cannot be travelled again more tightly
-    SHOOT = 3  # the periodic detector keeps it for now
+    RETRACE = 3  # it has no verdict yet, and its way is to be travelled again more tightly
+    SHOOT = 4  # the periodic detector keeps it for now
 
 
 def done(decided: Array) -> Array:
@@ -47,8 +48,8 @@ class Detector:
     def travel(self, points: Trajectories, length: int, age: int) -> Stretch:
         raise NotImplementedError
 
-    def review(self, points: Stretch, age: int, leg: int) -> Array | None:
-        """After the leg of this number."""
+    def review(self, points: Stretch, age: int) -> Array | None:
+        """After each leg."""
         return None
 
     def after_shooting(self, points: Unclosed) -> Array | None:

@@ -49,7 +49,7 @@ class BreakdownDetector(Detector):
         self.case.no_attractor(points, broken, Outcome.FAILED, Reason.FIELD_NOT_FINITE)
         return done(broken)
 
-    def review(self, points: Stretch, age: int, leg: int) -> Array | None:
+    def review(self, points: Stretch, age: int) -> Array | None:
         if age < YOUNG:
             return None
         case, now = self.case, stall(self.case, points)

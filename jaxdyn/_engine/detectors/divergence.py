@@ -14,6 +14,7 @@ from .breakdown import Stall, stall
 
 _WATCHED_AGE = 2000  # from which peaks are compared from leg to leg
 _LARGEST, _BRINK = 1e308, 1e-9  # on the brink of overflow, rounding alone can make the field infinite
+_NUDGE = 1e-6
 
 
 @dataclasses.dataclass
@@ -28,13 +29,15 @@ def accept(points: Stretch, now: Stall, start: Array, f: Array, rising: Array, k
     large = (now.size > Divergence.LARGE) & (now.size > start + Divergence.GROWTH)
     overflows = ~(np.abs(f) < Divergence.HUGE_RATE) & (now.size > start + 1)
     late = points.t > Divergence.STIFF_TIME * points.slowest
-    outruns_precision = (now.size > start + Divergence.STIFF_GROWTH) & late & ~now.at_edge
+    # Early in time only a steady rate tells this from a rare species that has grown into a pole of the field.
+    steady = np.abs(f / now.y) * points.t < Divergence.BLOW_UP
+    outruns_precision = (now.size > start + Divergence.STIFF_GROWTH) & (late | steady) & ~now.at_edge
     breaks_down = now.stalled & (large | overflows | outruns_precision)
     return (rising & (huge | breaks_down)).any(axis=0) | keeps_growing
 
 
 class DivergenceDetector(Detector):
-    def review(self, points: Stretch, age: int, leg: int) -> Array | None:
+    def review(self, points: Stretch, age: int) -> Array | None:
         if age < YOUNG:
             return None
         case, now = self.case, stall(self.case, points)
@@ -45,14 +48,22 @@ class DivergenceDetector(Detector):
             points, now, np.log(np.abs(pick(case.starts, points.index))), f, rising, keeps_growing
         )
         if diverged.any():
-            f = np.where(
-                np.isfinite(f), f, case.field(points, np.clip(now.y, -_LARGEST, _LARGEST) * (1 - _BRINK))
-            )
-            abrupt = (rising & ~(np.abs(f / now.y) * points.t < Divergence.BLOW_UP)).any(axis=0)
-            abrupt &= points.duration < points.t / 2
+            abrupt = self._blows_up(points[diverged], *(pick(a, diverged) for a in (now.y, now.peak, rising)))
             reason = np.where(abrupt, Reason.FINITE_TIME_BLOWUP, Reason.UNBOUNDED_GROWTH)
-            case.no_attractor(points, diverged, Outcome.DIVERGENCE, reason[diverged])
+            case.no_attractor(points, diverged, Outcome.DIVERGENCE, reason)
         return done(diverged)
+
+    def _blows_up(self, points: Stretch, y: Array, peak: Array, rising: Array) -> Array:
+        """Whether what is left of the time to infinity is negligible beside the time so far."""
+        y = np.clip(y, -_LARGEST, _LARGEST) * (1 - _BRINK)
+        f, terms = self.case.field(points, y), np.zeros_like(y)
+        for nudge in np.eye(len(y))[:, :, None]:
+            terms += np.abs(self.case.field(points, y * (1 - _NUDGE * nudge)) - f) / _NUDGE
+        # A stiff state's rate is the small difference of large terms, and says nothing of its growth.
+        fast = ~(np.log(np.abs(f)) - peak + np.log(points.t) < np.log(Divergence.BLOW_UP))
+        return (rising & fast & ~(np.abs(f) < Divergence.BALANCED * terms)).any(axis=0) & (
+            points.duration < points.t / 2
+        )
 
     def _outlasts_time(self, points: Stretch, now: Stall, rising: Array) -> Array:
         moving = np.abs(

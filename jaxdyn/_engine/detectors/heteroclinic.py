@@ -21,7 +21,7 @@ class _Troughs(Record):
 
 
 class HeteroclinicDetector(Detector):
-    def review(self, points: Stretch, age: int, leg: int) -> Array | None:
+    def review(self, points: Stretch, age: int) -> Array | None:
         if age < YOUNG:
             return None
         seen, logarithm = self.case.memory(_Troughs)[points.index], points.sign != 0

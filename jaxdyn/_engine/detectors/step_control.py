@@ -44,7 +44,7 @@ class _Stiffness(Record):
 class StepControl(Detector):
     """Its one verdict is for a point that a jump holds still."""
 
-    def review(self, points: Stretch, age: int, leg: int) -> Array | None:
+    def review(self, points: Stretch, age: int) -> Array | None:
         if age < YOUNG:
             return None
         case, system, absent = self.case, self.case.system, points.absent()

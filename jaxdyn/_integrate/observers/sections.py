@@ -13,7 +13,6 @@ from ..stepping import Cursor
 
 # Distances are the largest over the states, each in units of its span.
 LOOP_RADIUS = 0.5  # a return within this counts as a loop
-_CLOSED = 1e-5  # a return within this ends the lap however early it comes, which keeps periods minimal
 _LEAST_FRACTION = 1e-12  # of a step, since a landing of length zero means none
 
 
@@ -48,7 +47,7 @@ class _Returns(NamedTuple):
 
 
 class PoincareSection(Observer):
-    """Ends at the first return within `radius` after the time `earliest`.
+    """Ends at the first return within `radius` after the time `earliest`, or within `exact` at any time.
 
     A return is a crossing of the plane through the start normal to the flow or, where `forcing_period` is not
     zero, a whole number of those periods.
@@ -63,9 +62,10 @@ class PoincareSection(Observer):
         span: jax.Array,
         radius: jax.Array,
         earliest: jax.Array,
+        exact: jax.Array,
         forcing_period: jax.Array,
     ) -> None:
-        self.system, self.radius, self.earliest = system, radius, earliest
+        self.system, self.radius, self.earliest, self.exact = system, radius, earliest, exact
         self.span, self.per_span = span, stored(1 / span)
         self.forcing_period, self.forced = forcing_period, forcing_period > 0
 
@@ -123,4 +123,4 @@ class PoincareSection(Observer):
         return self.system.difference(u, self.origin, jnp) * self.per_span
 
     def _ends(self, t: jax.Array, distance: jax.Array) -> jax.Array:
-        return (distance < _CLOSED) | ((distance < self.radius) & (t >= self.earliest))
+        return (distance < self.exact) | ((distance < self.radius) & (t >= self.earliest))

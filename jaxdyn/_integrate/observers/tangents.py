@@ -1,6 +1,6 @@
 """What the flow does to small perturbations, which are measured in units of the spans."""
 
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,14 +8,14 @@ import jax.numpy as jnp
 from ..._system.coordinates import System
 from ..._system.linalg import TINY, apply, direction, identity, stored, total
 from ..march import Observer, Step
-from ..stepping import Cursor, Lanes, Motion
+from ..stepping import Cursor, Lanes, Motion, rough_log
 from .sections import PoincareSection
 
 
 class Tangents(Observer):
     """Rescales the tangents to size 1 after each step, and sums the logarithms (Benettin et al. 1980)."""
 
-    columns = ("tangents", "growth")
+    columns: ClassVar[tuple[str, ...]] = ("tangents", "growth")
 
     def __init__(self, system: System) -> None:
         self.system = system
@@ -38,17 +38,41 @@ class Tangents(Observer):
         return at.x.tangents, memory
 
 
+class _Stretching(NamedTuple):
+    """Logarithms, of the size of a perturbation across the flow."""
+
+    growth: jax.Array
+    least: jax.Array
+    most: jax.Array
+    amplification: jax.Array
+    strain: jax.Array
+
+    def after(self, moved: jax.Array, growth: jax.Array, strain: jax.Array) -> "_Stretching":
+        least = jnp.minimum(self.least, growth)
+        now = growth, least, *map(jnp.maximum, self[2:], (growth, growth - least, strain))
+        return _Stretching(*(jnp.where(moved, new, old) for new, old in zip(now, self, strict=True)))
+
+
 class Monodromy(Tangents):
     """The derivative of the return map, as exp(growth)·matrix, from a tangent for each state.
 
     With Φ the flow's derivative, n the section's normal and f the flow at the return, it is
     (1 − f·nᵀ/nᵀf)·Φ·(1 − n·nᵀ): a start moved along the flow returns to the same place.
+
+    Three more logarithms say how far it can be trusted: the most that an error grows from the start, the
+    most that one grows from anywhere, and the strain. That is the largest |J·δ|/|f| for a start moved by the
+    unit vector `probe`, or by any if that is zero. After a move well below 1/strain, no root lies between
+    the old lap and the new.
     """
 
-    columns = ("matrix", "growth")
+    columns = ("matrix", "growth", "most_growth", "amplification", "strain")
 
-    def __init__(self, section: PoincareSection, lanes: Lanes) -> None:
-        self.system, self.section, self.lanes = section.system, section, lanes
+    def __init__(self, section: PoincareSection, lanes: Lanes, probe: jax.Array) -> None:
+        self.system, self.section, self.lanes, self.probe = section.system, section, lanes, probe
+
+    def begin(self, at: Cursor) -> Any:
+        zero = jnp.zeros_like(at.t)
+        return _Stretching(zero, zero, zero, zero, zero - jnp.inf)
 
     def first_tangents(self, u: jax.Array) -> Any:
         return jnp.broadcast_to(identity(len(u)), (len(u), *u.shape))
@@ -63,13 +87,18 @@ class Monodromy(Tangents):
         flow = jnp.where(self.section.forced, 0, direction(end.k.u / self.lanes.span))
         x = end.x._replace(tangents=end.x.tangents - apply(end.x.tangents, flow)[:, None] * flow)
         k = end.k._replace(tangents=self.dynamics(end.t, x, self.lanes).tangents)
-        return super().observe(memory, step._replace(end=end._replace(x=x, k=k)))
+        growth, step = super().observe(memory.growth, step._replace(end=end._replace(x=x, k=k)))
+        rates = step.end.k.tangents
+        along = apply(jnp.swapaxes(rates, 0, 1), self.probe)
+        squared = jnp.where(total(self.probe**2) > 0, total(along**2), total(rates**2))
+        strain = growth + (rough_log(squared) - rough_log(total((end.k.u * self.section.per_span) ** 2))) / 2
+        return memory.after(step.moved, growth, jnp.where(self.section.forced, -jnp.inf, strain)), step
 
     def report(self, memory: Any, at: Cursor, integrals: Any) -> tuple[Any, ...]:
         heading, (flow, speed) = self.section.heading, self._arrival(at)
         along = apply(at.x.tangents, heading) / speed
         matrix = jnp.swapaxes(at.x.tangents - along[:, None] * flow, 0, 1)
-        return matrix - apply(matrix, heading)[:, None] * heading, memory
+        return matrix - apply(matrix, heading)[:, None] * heading, memory.growth, *memory[2:]
 
     def _arrival(self, at: Cursor) -> tuple[jax.Array, jax.Array]:
         """The flow at the return, and its speed through the section."""
@@ -92,11 +121,20 @@ class Liouville(Monodromy):
         return self.system.rate_and_divergence(t, u, lanes.sign, lanes.p)[1][None]
 
     def observe(self, memory: Any, step: Step) -> tuple[Any, Step]:
-        return memory, step
+        end, lanes, per_span = step.end, self.lanes, self.section.per_span
+        flow = end.k.u * per_span
+        across = jnp.stack([-flow[1], flow[0]]) * lanes.span
+        rate = self.system.rate_and_tangents(end.t, end.x.u, across[None], lanes.sign, lanes.p)[1] * per_span
+        first_speed, speed, turn = (
+            rough_log(total(v**2)) / 2 for v in (self.section.velocity * per_span, flow, rate)
+        )
+        # Areas grow by exp(∫ div f dt), and lengths along the flow as the speed. This observer's integral is
+        # last.
+        growth = end.x.integrals[-1] + first_speed - speed
+        return memory.after(step.moved, growth, growth + turn - 2 * speed), step
 
     def report(self, memory: Any, at: Cursor, integrals: Any) -> tuple[Any, ...]:
         heading = self.section.heading
         departure = total(heading * self.section.velocity / self.lanes.span)
-        return identity(2) - heading[:, None] * heading, integrals[0] + jnp.log(
-            departure / self._arrival(at)[1]
-        )
+        growth = integrals[0] + jnp.log(departure / self._arrival(at)[1])
+        return identity(2) - heading[:, None] * heading, growth, *memory[2:]

@@ -7,7 +7,7 @@ import numpy as np
 from ...._outcomes import Outcome, Reason
 from ...batch import Array, pick, put
 from ...criteria import Accuracy, Capture, Degenerate
-from ...trajectories import Stretch, Trajectories, Unclosed
+from ...trajectories import Stretch, Trajectories
 from ..base import YOUNG, Detector, Next, done
 from . import degenerate
 from .capture import Root
@@ -27,22 +27,19 @@ class EquilibriumDetector(Detector):
             self.case.no_attractor(some, ~decided, Outcome.UNDECIDED, Reason.SINGULAR_EQUILIBRIUM)
         return done(resting)
 
-    def review(self, points: Stretch, age: int, leg: int) -> Array | None:
+    def review(self, points: Stretch, age: int) -> Array | None:
         return None if points.forcing_period.all() else self._judge(points, patient=age >= YOUNG)
 
-    def after_shooting(self, points: Unclosed) -> Array:
-        wish = np.zeros(len(points), np.int8)
-        if points.collapsed.any():
-            some = points[points.collapsed]
-            wish[points.collapsed] = done(self._judge(some, patient=True, collapsed=True) != Next.TRAVEL)
-            points.ringing_down[points.collapsed] = some.ringing_down
-        return wish
+    def judge_collapse(self, laps: Stretch) -> Array:
+        """For laps that shooting has seen shrink to a point. Says which have their verdict."""
+        root = self._find_root(laps, patient=True)
+        return self._judge_root(laps, root, root.ringing, collapsed=True)[0] != Next.TRAVEL
 
-    def _judge(self, points: Stretch, patient: bool, collapsed: bool = False) -> Array:
+    def _judge(self, points: Stretch, patient: bool) -> Array:
         spirals, wish = self.case.memory(Spirals)[points.index], np.zeros(len(points), np.int8)
         rung_down = spirals.ring_down(points)
-        due = np.flatnonzero(collapsed | rung_down | spirals.may_have_arrived(points))
-        points.ringing = spirals.ringing.copy()
+        due = np.flatnonzero(rung_down | spirals.may_have_arrived(points))
+        points.ringing, departure = spirals.ringing.copy(), spirals.departure.copy()
         if len(due):
             tested = points if len(due) == len(points) else points[due]
             root = self._find_root(tested, patient)
@@ -50,10 +47,14 @@ class EquilibriumDetector(Detector):
             # terms.
             same_mode = np.abs(root.decay - spirals.decay[due]) < Capture.SAME_MODE * root.decay
             ringing = np.where(rung_down[due] & same_mode, root.other_ringing, root.ringing)
-            wish[due], points.ringing[due] = self._judge_root(tested, root, ringing, collapsed)
+            wish[due], points.ringing[due] = self._judge_root(tested, root, ringing, collapsed=False)
+            departure[due] = root.departure
             spirals.remember(points, due, root, wish[due] == Next.TRAVEL)
         put(self.case.memory(Spirals), points.index, spirals)
-        points.ringing_down = (spirals.matches > 0) & (spirals.ringing < Accuracy.SPIRAL_RINGING)
+        points.near_linear = np.isfinite(points.ringing) & (departure <= Capture.NONLINEARITY)
+        points.ringing_down = (
+            points.near_linear & (spirals.matches > 0) & (spirals.ringing < Accuracy.SPIRAL_RINGING)
+        )
         return wish
 
     def _find_root(self, points: Stretch, patient: bool) -> Root:
@@ -86,7 +87,7 @@ class EquilibriumDetector(Detector):
             some = Root(*(pick(array, delicate) for array in root))
             put(evidence, delicate, degenerate.examine(case, points[delicate], some))
         if collapsed:
-            evidence.encircled = self._encloses(points, root.y)
+            evidence.encircled = self._encloses(points, root.y) & (root.departure <= Capture.NONLINEARITY)
         decided = self._record(points, evidence, root.y)
         wish = done(decided)
         if len(delicate):

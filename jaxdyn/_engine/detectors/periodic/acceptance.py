@@ -28,25 +28,29 @@ class _Saddle(Record):
     sightings: Array = blank()
 
 
-def final_tolerance(shots: Shots, now: ReturnMap) -> Array:
-    return np.minimum(np.clip(Cycle.MARGIN * now.margin, Cycle.TIGHTEST, Cycle.TIGHT), shots.lap.ceiling)
+def final_tolerance(shots: Shots, lap: Lap, now: ReturnMap) -> Array:
+    wanted = np.minimum(Cycle.MARGIN * now.margin, Cycle.AMPLIFIED * np.exp(-lap.amplification))
+    return np.minimum(np.clip(wanted, Cycle.TIGHTEST, Cycle.TIGHT), shots.lap.ceiling)
 
 
-def closes(shots: Shots, now: ReturnMap, way: Array) -> Array:
+def closes(shots: Shots, lap: Lap, now: ReturnMap, way: Array, final_tolerance: Array) -> Array:
     """Whether the orbit is found, by a lap that is tight enough for its multipliers."""
     # A state that hardly moves is known only to the solver's tolerance of its magnitude.
     jitter = Cycle.NOISY * shots.tolerance * now.amplitude * now.magnitude / now.span
-    located = (np.abs(way) <= Cycle.CLOSURE + jitter * (now.range < now.span / 2)).all(axis=0)
+    closure = np.minimum(Cycle.CLOSURE, Cycle.CLOSURE_THROUGHOUT * np.exp(-lap.most_growth))
+    located = (np.abs(way) <= closure + jitter * (now.range < now.span / 2)).all(axis=0)
     within_noise = norm(now.residual) <= np.where(now.unresolved, Cycle.BLURRED, Cycle.NOISY) * now.noise
-    tight = shots.tolerance <= 2 * final_tolerance(shots, now)
+    tight = shots.tolerance <= 2 * final_tolerance
+    tight &= norm(now.residual) * np.exp(lap.most_growth) <= Cycle.LOCATED
     return ((located & ~now.unresolved) | within_noise) & tight & ~shots.lap.drifting.any(axis=0)
 
 
 def keeps_its_period(shots: Shots, period: Array) -> Array:
     """An orbit that errors have closed, as along a saddle loop, has a period that follows the tolerance."""
     multiple = shots.last.rough_period / period
-    steady = ~(np.abs(multiple - np.maximum(np.round(multiple), 1)) > shots.last.rough_slack * multiple)
-    return steady | (at_tightest(shots) & (np.abs(multiple - 1) < Cycle.ROUGH_PERIOD))
+    steady = np.abs(multiple - np.maximum(np.round(multiple), 1)) <= shots.last.rough_slack * multiple
+    untried = np.isnan(multiple) & (shots.tolerance <= Cycle.TIGHTEST)
+    return steady | untried | (at_tightest(shots) & (np.abs(multiple - 1) < Cycle.ROUGH_PERIOD))
 
 
 def at_tightest(shots: Shots) -> Array:

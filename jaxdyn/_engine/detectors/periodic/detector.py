@@ -4,13 +4,15 @@ import dataclasses
 
 import numpy as np
 
+from ...._integrate.kernels import Lap
 from ...._outcomes import Outcome
-from ...batch import Array, Record, blank, put
+from ...batch import Array, Record, blank, pick, put
 from ...case import Case
-from ...criteria import Aperiodic, Leap
+from ...criteria import Aperiodic
 from ...legs import in_phase
 from ...trajectories import Stretch, Trajectories, Unclosed
 from ..base import YOUNG, Detector, Next
+from ..equilibrium.detector import EquilibriumDetector
 from .acceptance import accept, record
 from .extrapolation import plan_leap
 from .return_map import ReturnMap
@@ -42,6 +44,7 @@ class _Swings(Record):
 
     last: Array = blank(np.inf)
     before: Array = blank(np.inf)
+    searches: Array = blank(0)  # since it was old
 
 
 @dataclasses.dataclass
@@ -53,21 +56,30 @@ class PeriodicDetector(Detector):
     def __init__(self, case: Case) -> None:
         super().__init__(case)
         self._pool: list[Shots] = []
+        self._equilibria = EquilibriumDetector(case)
 
     def pending(self) -> int:
         return sum(map(len, self._pool))
 
-    def review(self, points: Stretch, age: int, leg: int) -> Array:
+    def review(self, points: Stretch, age: int) -> Array:
+        swings = self.case.memory(_Swings)
         swing, rotating = self._note_oscillation(points)
         chosen = self._worth_shooting(points, age, swing, rotating)
         if chosen.any():
-            search = max(_LEAST_SEARCH, age) if age < _OLD else max(_OLD, int(_OLD_SHARE * age))
-            self.take(points[in_order(swing, chosen)], search, _RADII[0 if age < _OLD else leg % len(_RADII)])
-        swings = self.case.memory(_Swings)
+            old, search = (
+                age >= _OLD,
+                max(_LEAST_SEARCH, age) if age < _OLD else max(_OLD, int(_OLD_SHARE * age)),
+            )
+            some = points[in_order(swing, chosen)]
+            swings.searches[some.index] += old
+            radius = np.take(_RADII, (old & ~some.seems_toroidal) * swings.searches[some.index], mode="wrap")
+            self.take(
+                some, np.where(some.seems_toroidal, max(Aperiodic.TORUS_SEARCH, search), search), radius
+            )
         swings.before[points.index], swings.last[points.index] = swings.last[points.index], swing
         return chosen * np.int8(Next.SHOOT)
 
-    def take(self, points: Stretch, search: int, radius: float) -> None:
+    def take(self, points: Stretch, search: Array, radius: Array) -> None:
         put(self.case.memory(_Waiting), points.index, points)
         self._pool.append(aim(self.case, points, search, radius))
 
@@ -99,7 +111,11 @@ class PeriodicDetector(Detector):
             worth = np.where(points.forcing_period > 0, in_phase(points) & due, worth)
         if age >= YOUNG:
             # Shooting always has the last word on what seems to be chaos or a torus.
-            worth &= (points.steps < (1 + _SHOOTING_SHARE) * age + _SHOOTING_STEPS) | points.seems_aperiodic
+            worth &= (
+                (points.steps < (1 + _SHOOTING_SHARE) * age + _SHOOTING_STEPS)
+                | points.seems_chaotic
+                | points.seems_toroidal
+            )
         return worth & (points.steps < case.settings.max_steps)
 
     def shoot(self) -> tuple[Trajectories, Unclosed]:
@@ -121,52 +137,35 @@ class PeriodicDetector(Detector):
             at = np.flatnonzero(accepted)
             # Which of a family of cycles a point ends on depends on the whole way there.
             neutral = at[record(case, shots, lap, now, at, outcome) == Outcome.NEUTRAL_CYCLE]
-        going, collapsed = this.goes_on(phase), phase == Phase.COLLAPSED
-        drawn_in = self._handed_back(this, phase, collapsed)
+        if (collapsing := this.collapses() & ~accepted).any():
+            accepted[collapsing] = self._equilibria.judge_collapse(self._last_laps(shots, lap, collapsing))
+        going = this.goes_on(phase) & ~accepted
         this.prepare(phase)
-        given_up = self._handed_back(this, phase, ~going & ~accepted & ~collapsed)
         if going.any():
             self._pool.append(shots[in_order(shots.lap.expected_steps, going)])
-        return self._waiting(shots, neutral), Unclosed.join([drawn_in, given_up])
+        at = np.flatnonzero(~going & ~accepted)
+        seen = {
+            "nearly_closed": shots.nearly_closed,
+            "hyperbolic": shots.hyperbolic,
+            "spurious": phase == Phase.SPURIOUS,
+        }
+        unclosed = Unclosed(
+            **vars(self._waiting(shots, at)), **{name: flags[at] for name, flags in seen.items()}
+        )
+        return self._waiting(shots, neutral), unclosed
 
     def _waiting(self, shots: Shots, at: Array) -> Trajectories:
         points = self.case.memory(_Waiting)[shots.index[at]]
         points.steps = shots.steps[at]
         return points.onward()
 
-    def _handed_back(self, this: Round, phase: Array, chosen: Array) -> Unclosed:
+    def _last_laps(self, shots: Shots, lap: Lap, chosen: Array) -> Stretch:
+        """As a leg of the trajectory, with the states that were set to zero put back."""
         at = np.flatnonzero(chosen)
-        shots, points, collapsed = this.shots[at], self._waiting(this.shots, at), phase[at] == Phase.COLLAPSED
-        shed = np.isfinite(shots.shed)
+        points, shed = self._waiting(shots, at), pick(shots.shed, at)
         u, low, high = (
-            np.where(shed, shots.shed, place)
-            for place in (
-                np.where(collapsed, shots.u, shots.leap.fallback),
-                this.lap.low[:, at],
-                this.lap.high[:, at],
-            )
+            np.where(np.isfinite(shed), shed, pick(place, at)) for place in (shots.u, lap.low, lap.high)
         )
-        # Leaps that led somewhere new are kept. Those that only went round an attractor may have left it.
-        away = (np.abs(self.case.system.difference(u, points.u)) > Leap.ELSEWHERE * shots.first_range).any(
-            axis=0
-        )
-        elsewhere = shots.leapt & (
-            away | (shots.last.extent > Leap.GROWN) | (shots.last.extent < Leap.SHRUNK)
-        )
-        points.update(elsewhere, u=u, t=shots.t, size=np.maximum(shots.size, np.abs(u)))
-        points.update(collapsed, u=u, t=shots.t, size=shots.size, h=shots.h)
-        return Unclosed.new(
-            u.shape,
-            **vars(points),
-            low=low,
-            high=high,
-            tail_low=low,
-            tail_high=high,
-            from_u=shots.u,
-            duration=this.lap.t[at],
-            length=this.lap.steps[at],
-            collapsed=collapsed,
-            nearly_closed=shots.nearly_closed,
-            hyperbolic=shots.hyperbolic,
-            spurious=phase[at] == Phase.SPURIOUS,
-        )
+        points.u, points.t = u, shots.t[at]
+        box = {"low": low, "high": high, "tail_low": low, "tail_high": high}
+        return Stretch.new(u.shape, **vars(points), **box, from_u=u, duration=lap.t[at], length=lap.steps[at])

@@ -8,6 +8,10 @@ lap discounted by 1/(1 + s), all of them move it by
 which is as far as some 1/s laps go. At s = 0 that is Newton's step to a stable orbit. For a multiplier 1 + e,
 s = 2e gives r/e, which doubles the distance from an unstable orbit, as the trajectory will. After a move d
 the residual should be r + (M − 1)d. The next lap checks that, and a leap that fails is taken back.
+
+A leap loses the phase, so it can stand only where the fate does not depend on that. That is so in the linear
+reach of a stable orbit, and along a single slow mode while no root lies between one lap and the next. Once a
+point has leapt, its laps must lead to a verdict in this way, or it goes back to where shooting began.
 """
 
 from typing import Any, NamedTuple
@@ -44,7 +48,11 @@ def plan_leap(case: Case, shots: Shots, now: ReturnMap) -> Plan:
     # A species that is fading or invading has a long way to go, and can go it while it is too rare to matter.
     drifting = (shots.sign != 0) & (np.abs(way * now.span) >= 1) & (now.gap < Leap.DRIFT_GAP)
     only_drifts = now.range <= _DRIFT * np.abs(now.residual) * now.span
-    reach = trust * np.where(only_drifts, np.maximum(1, now.amplitude * now.magnitude / now.span), 1)
+    in_order = now.slow | (not _can_tangle(case))
+    stride = np.maximum(Leap.FIRST, Leap.LONGER * np.maximum(distance, shots.last.moved))
+    reach = np.where(in_order, np.minimum(trust, stride), trust) * np.where(
+        only_drifts, np.maximum(1, now.amplitude * now.magnitude / now.span), 1
+    )
     shed = rare = np.zeros_like(drifting)
     if drifting.any():
         influence = now.influence(drifting)
@@ -52,8 +60,7 @@ def plan_leap(case: Case, shots: Shots, now: ReturnMap) -> Plan:
         rare = drifting & (effect < Leap.RARE)
         free = np.clip(np.log(Leap.HARMLESS / effect), 1, _MOST_FOLDS) * trust / Leap.LONGEST / now.span
         reach = np.where(rare, np.maximum(reach, free), reach)
-        settled = norm(np.where(drifting, 0, now.residual)) < Leap.NEARLY_CLOSED
-        shed = rare & (way < 0) & (shots.u < shots.peak - Leap.DROPPED) & (effect < Leap.HARMLESS) & settled
+        shed = rare & (way < 0) & (shots.u < shots.peak - Leap.DROPPED) & (effect < Leap.HARMLESS)
     # Along a conserved quantity only noise would drive the leap.
     conserved = now.unresolved & ~drifting.any(axis=0) & (shift < _CONSERVED_SHIFT)
     if conserved.any():
@@ -61,16 +68,15 @@ def plan_leap(case: Case, shots: Shots, now: ReturnMap) -> Plan:
         way = apply(gain, now.residual)
 
     beyond = way - now.residual
+    length = norm(beyond)
     share = np.minimum(1, (reach / (np.abs(beyond) + TINY)).min(axis=0))
-    # A ringing map's fixed point may lie inside a torus that keeps the trajectory from it; only a whole
-    # leap puts that to the test.
-    barred = ((now.ringing > Leap.RINGING) & (share < 1)) | ~steady | shed.any(axis=0)
-    barred |= now.unresolved & (distance < Cycle.BLURRED * now.noise)
-    if _can_tangle(case):
-        # Such a leap does not follow the trajectory's path, so it is kept for when the orbit is near.
-        barred |= now.twisting & ((share < 1) | (norm(way) > Leap.NEAR_ORBIT))
-        # Nor is a small leap, which goes unchecked, harmless here until the laps have all but closed.
-        barred |= (norm(beyond) * share <= Leap.UNCHECKED * distance) & (distance > Leap.NEARLY_CLOSED)
+    share = np.minimum(share, np.maximum(now.widest - distance, 0) / (length + TINY))
+    barred = ~steady | shed.any(axis=0) | (now.unresolved & (distance < Cycle.BLURRED * now.noise))
+    # Off a slow mode a leap does not follow the trajectory's path, so it is kept for when the orbit is near.
+    barred |= ~in_order & ((share < 1) | (norm(way) > Leap.NEAR_ORBIT) | (now.escape > 0))
+    # A small leap goes unchecked, so it is kept for when the laps have all but closed.
+    small = length * share <= Leap.UNCHECKED * distance
+    barred |= small & ((share < 1) | (_can_tangle(case) & (distance > Leap.NEARLY_CLOSED)))
     return Plan(way, np.where(barred, 0, share * beyond), share * gain, rare, shed)
 
 
@@ -85,7 +91,7 @@ def predict(shots: Shots, where: Array, now: ReturnMap, plan: Plan, leap: Array,
         span=now.span,
         gain=plan.gain,
         matrix=now.matrix,
-        slow=~now.twisting & (now.gap < Leap.SLOW_GAP),
+        slow=now.slow,
         ringing=now.ringing,
         blur=Cycle.NOISY * now.noise * np.abs(plan.gain).max(axis=(0, 1)),
     )
@@ -104,9 +110,11 @@ def as_predicted(case: Case, shots: Shots, now: ReturnMap) -> Array:
         # Any other residual can come out as predicted by luck; the whole derivative hardly can.
         change = product(leap.gain, matrix - leap.matrix)
         size = np.sqrt(total(np.abs(change * change.swapaxes(0, 1))))
-        alike = np.where(leap.slow, ~now.twisting, leap.ringing * size <= Leap.DERIVATIVE_CHANGE)
+        alike = np.where(
+            leap.slow, now.slow | (now.ringing == 1), leap.ringing * size <= Leap.DERIVATIVE_CHANGE
+        )
     miss = norm(apply(leap.gain, surprise)) - leap.blur
-    held = alike & (leap.ringing * miss <= Leap.MISPREDICTION * leap.length)
+    held = alike & (np.where(leap.slow, 1, leap.ringing) * miss <= Leap.MISPREDICTION * leap.length)
     if case.system.equations.switches:
         # Past a switch lies another map, which may be closed wherever one lands on it.
         held &= now.gap > Leap.SAME_GAP * shots.last.gap

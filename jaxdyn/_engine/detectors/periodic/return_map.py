@@ -12,7 +12,7 @@ from ...._system.eigenvalues import eigenvalues, without
 from ...._system.linalg import TINY, apply, identity, invert, total
 from ...batch import Array
 from ...case import Case
-from ...criteria import Aperiodic, Cycle
+from ...criteria import Aperiodic, Cycle, Leap
 from ...trajectories import LEAST_SPAN, Trajectories
 
 _DRIFT_SPAN = 10  # a state that drifts must not make a return look distant, so its span is so many drifts
@@ -43,7 +43,8 @@ class ReturnMap:
     growth_moving: Array
     gap: Array  # from 1 to the nearest multiplier
     ringing: Array  # the largest |1 − μ|/(1 − |μ|): 1 for positive multipliers
-    twisting: Array  # whether the largest multiplier is negative or complex
+    slow: Array  # whether a positive multiplier is near 1, and no other comes near it
+    widest: Array  # the longest move that keeps the flow alike all along the lap
     hyperbolic: Array  # whether the map squeezes areas and has no multiplier near 1, unlike a torus's
     escape: Array  # how far a positive multiplier exceeds 1; NaN where one that twists does not shrink
 
@@ -82,6 +83,11 @@ class ReturnMap:
         # A multiplier that twists and is not seen to shrink keeps a trajectory off the orbit for good.
         circling = ~positive & (modulus > 1 - resolution) & (from_one > resolution)
         largest_two = np.sort(modulus, axis=0)[-2:] if len(modulus) > 2 else modulus
+        # Only along one dimension does a trajectory keep its order. A conserved quantity does not count.
+        resolved = np.where(from_one > resolution, modulus, 0)
+        lead = resolved.max(axis=0)
+        rivals = (resolved > 1 - Leap.SLOW_GAP) & (np.log(resolved) >= -Leap.GAP * np.abs(np.log(lead)))
+        crowded = (rivals.sum(axis=0) > 1) | (rivals & ~positive).any(axis=0)
         return cls(
             range=extent,
             magnitude=magnitude,
@@ -99,8 +105,12 @@ class ReturnMap:
             growth_moving=growth_moving,
             gap=from_one.min(axis=0),
             ringing=np.where(positive, 1, from_one / np.abs(1 - modulus)).max(axis=0),
-            twisting=(~positive & (modulus == largest_two.max(axis=0))).any(axis=0),
-            hyperbolic=(np.abs(growth_moving) > Aperiodic.HYPERBOLIC_GROWTH)
+            slow=(from_one.min(axis=0) < Leap.SLOW_GAP) & ~crowded,
+            widest=Leap.STRAIN * np.exp(-lap.strain) / np.where(zero, 0, 1 / ratio).max(axis=0),
+            hyperbolic=(
+                (np.abs(growth_moving) > Aperiodic.HYPERBOLIC_GROWTH)
+                | (~positive & (modulus == modulus.max(axis=0))).any(axis=0)
+            )
             & (largest_two.prod(axis=0) < Aperiodic.HYPERBOLIC_AREA),
             escape=np.where(circling, np.nan, np.maximum(modulus - 1, 0)).max(axis=0),
         )

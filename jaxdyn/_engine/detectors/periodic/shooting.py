@@ -25,17 +25,13 @@ class Phase(enum.IntEnum):
     SEARCH = 3  # this return leads nowhere; a closer one after more loops may
     # The rest end the shooting.
     CLOSED = 4
-    COLLAPSED = 5  # the laps shrink to a point
-    SPURIOUS = 6  # only the solver's errors close it
-    GIVEN_UP = 7  # there was no return, or the budget is spent
+    SPURIOUS = 5  # only the solver's errors close it
+    GIVEN_UP = 6  # there was no return, or the fate may depend on a phase that leaps have lost
 
 
 _MOST_LAPS, _MOST_STALLS, _MOST_MISSES = 100, 3, 3
 _PROGRESS = 0.7  # the share of the error that a lap may leave without having stalled
-_FUTILE_LEAP, _DISTRUST = (
-    1e-3,
-    3,
-)  # a failed leap this short is not tried again; a longer one is, shortened so
+_DISTRUST = 3  # a failed leap is tried again this much shorter, while that is more than a lap would move
 _CLOSER, _LEAST_RADIUS, _RADIUS = (
     0.3,
     0.02,
@@ -54,6 +50,11 @@ _LEAST_LANDING = 1e-9  # of a population that is no logarithm, over its value be
 _EPSILON = 2e-16
 
 
+def _is_overlong(shots: Shots) -> Array:
+    """A lap that checks a leap must make as many loops as were predicted, even if fewer would close it."""
+    return (shots.leap.length > 0) & (shots.lap.earliest > 0)
+
+
 def run_laps(case: Case, shots: Shots) -> Lap:
     """Slow laps would hold up their blocks, so they are cut short and run again together, to the same end."""
     system, ahead = case.system, shots.lap
@@ -62,9 +63,12 @@ def run_laps(case: Case, shots: Shots) -> Lap:
         name: getattr(shots, name)
         for name in ("u", "h", "sign", "tolerance", "longest_step", "forcing_period")
     }
-    inputs |= {name: getattr(ahead, name) for name in ("span", "radius", "earliest", "typical", "duration")}
+    inputs |= {
+        name: getattr(ahead, name) for name in ("span", "radius", "earliest", "probe", "typical", "duration")
+    }
     inputs |= {
         "size": np.where(system.population, np.abs(shots.u), shots.size),
+        "exact": np.where(_is_overlong(shots), 0, Cycle.EXACT),
         "p": case.params(shots.index),
         "amplitude": np.maximum(ahead.amplitude, _EPSILON / shots.tolerance),
         "grain": shots.grain(system),
@@ -98,10 +102,9 @@ class Round:
         self.distance, self.error = norm(now.residual), norm(plan.way)
         self.extent = (now.range / shots.first_range).max(axis=0)
         returned = done.returned & np.isfinite(now.growth + self.distance + now.gap)
-        # A lap that closed after fewer loops is of another map than the one predicted, and has found the
-        # orbit.
-        confirmed = returned & (as_predicted(case, shots, now) | (done.t < shots.lap.earliest))
-        self.refuted = (shots.leap.length > 0) & ~confirmed
+        self.refuted = (shots.leap.length > 0) & ~(returned & as_predicted(case, shots, now))
+        self.leapt = shots.leapt | ((shots.leap.length > 0) & ~self.refuted)
+        self.final_tolerance = final_tolerance(shots, done, now)
         self.sound = returned & ~self.refuted & self._is_an_orbit()
         self.progress = self.error < _PROGRESS * shots.last.error
         busy = self.progress | (shots.leap.length > 0) | (self.distance < Cycle.BLURRED * now.noise)
@@ -110,28 +113,34 @@ class Round:
 
     def next_phase(self) -> Array:
         shots, now = self.shots, self.now
-        closed = closes(shots, now, self.plan.way)
+        closed = closes(shots, self.lap, now, self.plan.way, self.final_tolerance) & ~_is_overlong(shots)
         futile = (
             (shots.leap.ringing > Leap.RINGING)
-            | (shots.leap.length < _FUTILE_LEAP)
+            | (shots.leap.length < _DISTRUST * shots.last.residual)
             | (self.misses >= _MOST_MISSES)
         )
         transitions = [
             (self.refuted & futile, Phase.SEARCH),
             (self.refuted, Phase.RETREAT),
             (~self.sound, Phase.GIVEN_UP),
-            (self._collapses(), Phase.COLLAPSED),
             (closed & keeps_its_period(shots, self.lap.t), Phase.CLOSED),
             (closed & at_tightest(shots), Phase.SPURIOUS),
             (closed, Phase.TIGHTEN),
+            (self.leapt & (self.distance > now.widest), Phase.GIVEN_UP),
             ((self.stalls >= _MOST_STALLS) | ~(now.escape < Leap.ESCAPE), Phase.SEARCH),
         ]
-        return np.select([when for when, _ in transitions], [to for _, to in transitions], Phase.CONVERGE)
+        phase = np.select([when for when, _ in transitions], [to for _, to in transitions], Phase.CONVERGE)
+        return np.where(self.leapt & (phase == Phase.SEARCH), Phase.GIVEN_UP, phase)
 
     def goes_on(self, phase: Array) -> Array:
         shots, budget = self.shots, self.shots.budget
         converging = (phase == Phase.CONVERGE) | (phase == Phase.TIGHTEN) | (phase == Phase.RETREAT)
-        converging &= (self.sound & self.progress) | (shots.steps < budget.leap_until)
+        # Beyond its allowance of steps a point must be nearing an orbit.
+        nearing = np.where(np.isfinite(shots.last.error), self.progress, self.plan.leap.any(axis=0))
+        allowance = np.where(
+            self.leapt | self.refuted | (budget.trust < Leap.LONGEST), budget.leap_until, budget.search_until
+        )
+        converging &= (self.sound & nearing) | (shots.steps < allowance)
         searching = (phase == Phase.SEARCH) & (shots.steps < budget.search_until)
         return (
             (converging | searching)
@@ -142,7 +151,7 @@ class Round:
     def prepare(self, phase: Array) -> None:
         """Sets up the next lap."""
         shots, searching = self.shots, phase == Phase.SEARCH
-        shots.budget.misses = self.misses
+        shots.budget.misses, shots.leapt = self.misses, self.leapt
         self._advance(self._tolerance(phase == Phase.TIGHTEN), np.where(searching, 0, self.plan.leap))
         shots.set_to_zero(self.plan.shed & self.sound & ~searching)
         if self.refuted.any():
@@ -156,22 +165,25 @@ class Round:
 
     def _is_an_orbit(self) -> Array:
         shots, jumps = self.shots, self.case.system.equations.jumps
-        # A state that was set to zero but has an inflow was not fading after all.
-        revived = (np.isfinite(shots.shed) & ~self.now.zero).any(axis=0)
+        # A state that was set to zero but has an inflow, or grows over the lap, was not fading after all.
+        shed, now = np.isfinite(shots.shed), self.now
+        revived = (shed & ~now.zero).any(axis=0)
+        revived |= shed.any(axis=0) & (now.growth_present > np.maximum(now.growth_moving, 0) + now.resolution)
         least = Cycle.LEAST_JUMPING_AMPLITUDE if jumps else Cycle.LEAST_AMPLITUDE
         return ~revived & ((shots.forcing_period > 0) | (self.now.amplitude > least))
 
-    def _collapses(self) -> Array:
+    def collapses(self) -> Array:
+        """Whether the laps shrink to a point."""
         shots, last, now, extent = self.shots, self.shots.last, self.now, self.extent
         steady = (extent < Cycle.HALVED * last.halved_extent) & (extent < Cycle.STEADY_EXTENT)
         steady &= np.abs(now.gap - last.halved_gap) < Cycle.STEADY_GAP * now.gap
         faint = (extent < Cycle.SHRUNK * last.extent) & (extent < Cycle.FAINT_EXTENT)
         faint &= (now.gap < Cycle.FAINT_GAP) & (shots.leap.length > 0)
-        return (shots.forcing_period == 0) & (now.escape < now.resolution) & (steady | faint)
+        return self.sound & (shots.forcing_period == 0) & (now.escape < now.resolution) & (steady | faint)
 
     def _tolerance(self, tightening: Array) -> Array:
         """Loose while the orbit is far off, and final once Newton's method is about to reach it."""
-        shots, now, final = self.shots, self.now, final_tolerance(self.shots, self.now)
+        shots, now, final = self.shots, self.now, self.final_tolerance
         next_error = self.error**2 * np.minimum(1, _CONTRACTION * np.exp(now.growth_moving))
         loose = np.clip(
             np.maximum(_PER_MARGIN * now.margin, _PER_RESIDUAL * self.distance), final, shots.lap.ceiling
@@ -198,6 +210,7 @@ class Round:
             sound,
             error=self.error,
             distance=norm(now.residual * now.span / shots.first_range),
+            residual=self.distance,
             gap=now.gap,
             extent=self.extent,
             moved=norm(now.residual + leap),
@@ -212,6 +225,7 @@ class Round:
             typical=typical_size(case, shots.sign, done.low, done.high),
             radius=np.clip(_RADIUS * self.distance + norm(leap), _LEAST_RADIUS, LOOP_RADIUS),
             earliest=np.where(done.loops > 1, done.t * (1 - _EARLY / done.loops), 0),
+            probe=np.nan_to_num(self.plan.way / self.error),
             duration=done.t,
             expected_steps=expected,
             allowed_steps=_ALLOWED * expected + _ALLOWED_SLACK,
@@ -224,7 +238,6 @@ class Round:
             * more_steps(tolerance, shots.tolerance),
             size=np.where(now.zero, 0, np.maximum(-done.low, done.high)),
             tolerance=tolerance,
-            leapt=shots.leapt | leap.any(axis=0),
         )
 
     def _search(self, searching: Array) -> None:
@@ -238,6 +251,7 @@ class Round:
             radius=radius,
             span=np.maximum(ahead.span, shots.first_range * (ahead.span > NO_SPAN)),
             earliest=0.0,
+            probe=0.0,
             allowed_steps=np.maximum(left, 2 * ahead.expected_steps),
             expected_steps=left,
         )

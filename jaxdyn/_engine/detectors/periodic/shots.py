@@ -7,14 +7,14 @@ import numpy as np
 from ...._system.coordinates import NO_SPAN
 from ...batch import Array, Record, blank
 from ...case import Case
-from ...criteria import Cycle, Leap
+from ...criteria import Accuracy, Cycle, Leap
 from ...trajectories import Stretch, Trajectories
 from .return_map import widened
 
 _FIRST_SPAN = 0.1  # the least, over the largest relative range
 # The steps for all searches, and for leaps that do not converge, over those for one search; the least for
 # leaps.
-_SEARCHES, _LEAPS, _LEAST_LEAP_STEPS = 1.5, 2, 3000
+_SEARCHES, _LEAPS, _LEAST_LEAP_STEPS = 1.5, 2, 10_000
 
 
 @dataclasses.dataclass
@@ -27,6 +27,7 @@ class NextLap(Record):
     typical: Array = blank(rank=1)
     radius: Array = blank()
     earliest: Array = blank()
+    probe: Array = blank(rank=1)  # see `Monodromy`
     duration: Array = blank()
     expected_steps: Array = blank()
     allowed_steps: Array = blank()
@@ -49,7 +50,8 @@ class History(Record):
     """The last sound lap; see `ReturnMap`."""
 
     error: Array = blank(np.inf)  # the distance to where the map led
-    distance: Array = blank()  # of the return, against the first ranges
+    residual: Array = blank()
+    distance: Array = blank()  # the same, against the first ranges
     gap: Array = blank(np.nan)
     extent: Array = blank(1.0)  # against the first ranges
     moved: Array = blank()  # how far the lap's start has moved since
@@ -83,7 +85,7 @@ class Shots(Trajectories):
     last: History
     leap: Prediction
     first_range: Array
-    leapt: Array = blank(False)
+    leapt: Array = blank(False)  # whether a leap has stood, so that the point is no longer on its trajectory
     shed: Array = blank(np.nan, rank=1)  # the logarithm that a fading state had when it was set to zero
     nearly_closed: Array = blank(False)  # see `Unclosed`, as for the next
     hyperbolic: Array = blank(False)
@@ -102,12 +104,14 @@ def in_order(lengths: Array, chosen: Array) -> Array:
     return positions[np.argsort(lengths[positions])]
 
 
-def aim(case: Case, points: Stretch, search: float, radius: float) -> Shots:
+def aim(case: Case, points: Stretch, search: Array, radius: Array) -> Shots:
     """Starts the points on a search, of up to `search` steps, for a return within `radius`."""
     extent, magnitude, amplitude = points.ranges(points.low, points.high, case.system)
     span = np.maximum(widened(case, points, extent), _FIRST_SPAN * amplitude * magnitude)
-    span, shape, radii = np.where(points.absent(), NO_SPAN, span), span.shape, np.full(len(points), radius)
-    tolerance = np.where(points.tolerance < Cycle.TIGHT, Cycle.TIGHTEST, Cycle.LOOSEST)
+    span, shape = np.where(points.absent(), NO_SPAN, span), span.shape
+    # The first laps are still the trajectory's own way, and as tight as that has been.
+    tolerance = np.where(points.tolerance < Accuracy.TRAVEL, Cycle.TIGHT, Cycle.LOOSEST)
+    tolerance[points.tolerance <= Accuracy.CAREFUL] = Cycle.TIGHTEST
     shots = Shots.new(
         shape,
         **vars(points.onward()) | {"tolerance": tolerance},
@@ -117,18 +121,18 @@ def aim(case: Case, points: Stretch, search: float, radius: float) -> Shots:
             span=span,
             amplitude=amplitude,
             typical=typical_size(case, points.sign, points.low, points.high),
-            radius=radii,
+            radius=radius,
             duration=points.duration,
             allowed_steps=search * more_steps(Cycle.LOOSEST, tolerance),
             ceiling=tolerance,
         ),
         budget=Budget.new(
             shape,
-            search_radius=radii,
+            search_radius=radius,
             search_until=points.steps + _SEARCHES * search,
-            leap_until=points.steps + max(_LEAST_LEAP_STEPS, _LEAPS * search),
+            leap_until=points.steps + np.maximum(_LEAST_LEAP_STEPS, _LEAPS * search),
         ),
-        last=History.new(shape, distance=radii),
+        last=History.new(shape, distance=radius),
         leap=Prediction.new(shape, fallback=points.u),
     )
     # A species this far down is tried as extinct; its multiplier will say whether it can come back.

@@ -1,0 +1,241 @@
+"""Travels with a tangent, adds each leg to a run, and concludes when shooting has closed nothing."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ...._integrate.kernels import Block, Leg, lyapunov
+from ...._integrate.stepping import Method
+from ...._outcomes import Outcome, Reason
+from ...._system.coordinates import LOG_SMALLEST, NO_SPAN, System
+from ...._system.field import forcing
+from ...._system.linalg import TINY, norm, total
+from ...batch import Array, Record, blank, put
+from ...criteria import Accuracy, Aperiodic, Degenerate
+from ...legs import arrive, kernel_inputs
+from ...trajectories import LEAST_SPAN, Stretch, Trajectories, Unclosed
+from ..base import YOUNG, Detector, done
+from .evidence import BLOCKS, Run, Sums, accept, is_chaotic, is_toroidal
+
+TANGENT_AGE = 6000  # from which a point that oscillates travels with a tangent
+_WINDOW = 0.85  # of a leg's expected duration, so that it ends within the leg
+_SEEMS_CHAOTIC = 12  # the growth of a run that is still growing, beyond which it gets the tolerance for chaos
+_LOST_TANGENT = 1e-3
+
+
+@dataclasses.dataclass
+class _LastLeg(Record):
+    """What the next leg is scaled by, or compared with."""
+
+    low: Array = blank(rank=1)
+    high: Array = blank(rank=1)
+    fading: Array = blank(False, rank=1)
+    tangent: Array = blank(rank=1)
+    mean_step: Array = blank()
+    tolerance: Array = blank()
+    # Under the window, with their changes from the leg before.
+    mean: Array = blank(rank=1)
+    spread: Array = blank(rank=1)
+    mean_change: Array = blank(rank=1)
+    spread_change: Array = blank(rank=1)
+
+
+def can_wander(system: System, present: Array, forced: Any) -> Array:
+    """A flow in the plane cannot (Poincaré-Bendixson); one of two angles, or an angle and forcing, can."""
+    return (present.sum(axis=0) + forced >= 3) | ((present & system.angle).sum(axis=0) + forced >= 2)
+
+
+class AperiodicDetector(Detector):
+    def escorts(self, points: Trajectories, age: int) -> Array | None:
+        if age < TANGENT_AGE:
+            return None
+        chosen = points.oscillating & can_wander(
+            self.case.system, ~points.absent(), points.forcing_period > 0
+        )
+        self.case.memory(Run).whole.legs[points.index[~chosen]] = 0
+        return chosen
+
+    def review(self, points: Stretch, age: int) -> None:
+        if age >= YOUNG:
+            self.case.memory(Run).stable_root[points.index[np.isfinite(points.ringing)]] = True
+        if age >= TANGENT_AGE:
+            last = self.case.memory(_LastLeg)
+            last.low[:, points.index], last.high[:, points.index] = points.low, points.high
+            last.mean_step[points.index] = points.duration / points.length
+
+    def after_shooting(self, points: Unclosed) -> Array | None:
+        runs = self.case.memory(Run)
+        runs.nearly_closed[points.index] |= points.nearly_closed
+        runs.hyperbolic[points.index] |= points.hyperbolic
+        return self.at_budget(points) if (points.seems_chaotic | points.seems_toroidal).any() else None
+
+    def at_budget(self, points: Trajectories) -> Array:
+        case, run = self.case, self.case.memory(Run)[points.index]
+        decided = accept(run, points, case.settings.max_steps)
+        whole, some = run.whole[decided], points[decided]
+        rotating = whole.high - whole.low > 2 * np.pi
+        columns = case.extent(some.sign, whole.low, whole.high, whole.integral / whole.time, rotating)
+        columns["final"] = case.reported(some.u, some.sign)
+        fading = case.memory(_LastLeg).fading[:, some.index]
+        columns = {name: np.where(fading, 0, values) for name, values in columns.items()}
+        outcome = np.where(some.seems_toroidal, Outcome.QUASIPERIODIC, Outcome.CHAOS)
+        case.attractor(points, decided, outcome, exponent=whole.exponent, **columns)
+        points.seems_toroidal = points.seems_chaotic = np.zeros_like(decided)
+        return done(decided)
+
+    def doubt(self, points: Trajectories) -> tuple[Array, Reason]:
+        return self.case.memory(Run).whole.legs[points.index] >= Aperiodic.LEGS, Reason.EXPONENT_NOT_CONVERGED
+
+    def travel(self, points: Trajectories, length: int, age: int) -> Stretch:
+        case, system = self.case, self.case.system
+        run, before = case.memory(Run)[points.index], case.memory(_LastLeg)[points.index]
+        extent, magnitude, amplitude = points.ranges(before.low, before.high, system)
+        span = np.where(points.absent(), NO_SPAN, np.maximum(extent, LEAST_SPAN * amplitude * magnitude))
+        centre = np.where(system.angle, 0, (before.low + before.high) / 2)
+        growing = (run.whole.growth > _SEEMS_CHAOTIC) & (run.last.growth > 0)
+        tolerance = np.where(growing, Accuracy.CHAOS, Accuracy.TORUS) * amplitude
+        blocks = self._blocks(
+            points, before, length, age, span, centre, np.maximum(tolerance, Accuracy.TIGHTEST_EXPONENT)
+        )
+        end, steps = blocks[-1], np.sum([b.steps for b in blocks], axis=0)
+        low, high = np.min([b.low for b in blocks], axis=0), np.max([b.high for b in blocks], axis=0)
+        stretch = arrive(
+            case,
+            points,
+            Leg(end.t, end.u, end.h, end.size, steps, low, high, end.t - points.t, low, high),
+            age,
+        )
+        # The last steps are not kept apart here; the last block stands in for them.
+        turns = high - stretch.tail_high
+        stretch.update(stretch.sign == points.sign, tail_low=end.low - turns, tail_high=end.high - turns)
+
+        before.fading = _fading(points, before, low, high)
+        ignored = before.fading | (high - low <= Aperiodic.AT_REST * amplitude * magnitude) | points.absent()
+        overlap = np.minimum(high, before.high) - np.maximum(low, before.low)
+        union = np.maximum(high, before.high) - np.minimum(low, before.low)
+        alike = ignored | (system.angle & (high - low > 2 * np.pi)) | (overlap > Aperiodic.OVERLAP * union)
+        times, growths = (
+            np.diff([points.t, *(b.t for b in blocks)], axis=0),
+            np.array([b.growth for b in blocks]),
+        )
+        integral, squares = (
+            sum((b.integral for b in blocks[1:]), blocks[0].integral),
+            total(np.nan_to_num(growths**2 / times)),
+        )
+        leg = Sums(np.ones(len(points)), end.t - points.t, total(growths), squares, integral, low, high)
+        _extend(run, leg, alike.all(axis=0) & ~ignored.all(axis=0) & (run.whole.legs > 0))
+        # A last leg that the budget has cut short says little of the rate.
+        run.update(
+            steps > length / 2, late_exponent=total(growths[BLOCKS // 2 :]) / total(times[BLOCKS // 2 :])
+        )
+        run.averages_agree = (ignored | _averages_agree(system, before, blocks, centre, span, age)).all(
+            axis=0
+        )
+        if system.equations.forced:
+            y = np.where(before.fading, 0, system.state(stretch.u, stretch.sign))
+            run.unforced = ~case.run(forcing, system.equations, y=y, p=case.params(points.index)).felt & (
+                points.forcing_period > 0
+            )
+        stretch.seems_chaotic = is_chaotic(run, stretch.steps, case.settings.max_steps)
+        stretch.seems_toroidal = is_toroidal(run, age)
+        put(case.memory(Run), points.index, run)
+        put(case.memory(_LastLeg), points.index, before)
+        return stretch
+
+    def _blocks(
+        self,
+        points: Trajectories,
+        before: _LastLeg,
+        length: int,
+        age: int,
+        span: Array,
+        centre: Array,
+        tolerance: Array,
+    ) -> list[Block]:
+        case, system, present = self.case, self.case.system, ~points.absent() & ~before.fading
+        tangent = np.where(
+            norm(before.tangent) > _LOST_TANGENT, before.tangent, np.cos(np.arange(system.size))[:, None]
+        )
+        steps = np.minimum(length, case.settings.max_steps - points.steps)
+        # The leg's duration is known only from the last one's steps, which go as the tolerance's fifth root.
+        shrink = (tolerance / np.where(before.tolerance > 0, before.tolerance, points.tolerance)) ** (1 / 5)
+        window = np.stack([points.t, _WINDOW * steps * shrink * before.mean_step])
+        typical = np.abs(
+            system.state(np.where(points.sign == 0, np.abs(centre), centre) + span / 2, points.sign)
+        )
+        inputs = kernel_inputs(case, points, age) | {"tolerance": tolerance, "span": span, "centre": centre}
+        inputs |= {"window": window, "typical": np.maximum(typical, NO_SPAN)}
+        inputs["tangents"] = self._across_flow(points, points.u, tangent, span, present)[0][None]
+        method, lanes, blocks = Method(solver=case.settings.solver), case.lanes({12: 32}, 16), []
+        for number in range(BLOCKS):
+            block = case.integrate(
+                lyapunov, method, lanes, stiff=points.stiff, steps=(steps + number) // BLOCKS, **inputs
+            )
+            tangent, growth = self._across_flow(points, block.u, block.tangents[0], span, present)
+            blocks.append(block._replace(growth=block.growth + growth))
+            inputs |= {
+                "t": block.t,
+                "u": block.u,
+                "h": block.h,
+                "size": block.size,
+                "tangents": tangent[None],
+            }
+        before.tangent, before.tolerance = np.nan_to_num(tangent), tolerance
+        return blocks
+
+    def _across_flow(
+        self, points: Trajectories, u: Array, tangent: Array, span: Array, present: Array
+    ) -> tuple[Array, Array]:
+        """The tangent's direction across the flow, and the logarithm of its size there.
+
+        Along the flow nothing grows or shrinks, which would make a cycle's exponent look like a torus's.
+        """
+        y = self.case.system.state(u, points.sign)
+        flow = self.case.field(points, y) / np.where(points.sign == 0, 1, y) / span
+        flow = np.where(present & (points.forcing_period == 0), flow, 0)
+        flow /= norm(flow) + TINY
+        tangent = np.where(present, tangent, 0) - flow * total(flow * tangent) / (total(flow**2) + TINY)
+        size = np.sqrt(total(tangent**2) + TINY)
+        return tangent / size, np.log(size)
+
+
+def _extend(run: Run, leg: Sums, alike: Array) -> None:
+    """Adds a leg to the run, or begins a new run with it."""
+    recent, run.whole, run.last = run.last + leg, run.whole + leg, leg
+    # Earlier legs that only add scatter belong to a transient.
+    run.whole.update(Aperiodic.TRANSIENT_SCATTER * recent.error < run.whole.error, **vars(recent))
+    run.whole.update(~alike, **vars(leg))
+    run.recent_growth, run.hyperbolic, run.nearly_closed = (
+        recent.growth,
+        run.hyperbolic & alike,
+        np.zeros_like(alike),
+    )
+
+
+def _fading(points: Trajectories, before: _LastLeg, low: Array, high: Array) -> Array:
+    """The states that are far below their peak and have fallen through both legs."""
+    sinking = (
+        (high < points.peak - Aperiodic.FADED) & (high < (before.low + before.high) / 2) & (low < before.low)
+    )
+    floored = (high < LOG_SMALLEST + Degenerate.FLOOR_MARGIN) & (high <= before.high + 1)
+    return np.where(
+        points.sign != 0, sinking | floored, np.maximum(-low, high) < Aperiodic.VANISHED * points.peak
+    )
+
+
+def _averages_agree(
+    system: System, last: _LastLeg, blocks: list[Block], centre: Array, span: Array, age: int
+) -> Array:
+    """Keeps each coordinate's windowed mean and spread, and says whether they repeat, as on a torus."""
+    weight, first, second = sum((b.moments for b in blocks[1:]), blocks[0].moments)
+    unit, mean = np.where(system.angle, 1.0, span), first / weight
+    now = centre + unit * mean, unit * np.sqrt(np.maximum(second / weight - mean**2, 0))
+    change = np.subtract(now, (last.mean, last.spread))
+    # Near a resonance they converge slowly, but unlike a transient's they go to and fro.
+    wavering = change * (last.mean_change, last.spread_change) < 0
+    (last.mean, last.spread), (last.mean_change, last.spread_change) = now, change
+    return (
+        norm(change / np.where(wavering, max(age / Aperiodic.TORUS_AGE, 1), 1))
+        <= Aperiodic.TORUS_AGREEMENT * unit
+    )
