@@ -8,12 +8,12 @@ from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import models as models
-    from ._analysis.bifurcations import bifurcation_curves as bifurcation_curves
-    from ._analysis.bifurcations import bifurcations as bifurcations
-    from ._analysis.bifurcations import branches as branches
-    from ._analysis.boundedness import boundedness as boundedness
-    from ._analysis.equilibria import equilibria as equilibria
-    from ._analysis.lyapunov import lyapunov as lyapunov
+    from ._analysis.bounds.boundedness import boundedness as boundedness
+    from ._analysis.bounds.lyapunov import lyapunov as lyapunov
+    from ._analysis.continuation.bifurcations import bifurcation_curves as bifurcation_curves
+    from ._analysis.continuation.bifurcations import bifurcations as bifurcations
+    from ._analysis.continuation.bifurcations import branches as branches
+    from ._analysis.equilibria.equilibria import equilibria as equilibria
     from ._atlas.atlas import Atlas as Atlas
     from ._atlas.atlas import open_atlas as open_atlas
     from ._basins.basins import basins as basins
@@ -50,16 +50,16 @@ _HOMES = {
     "plot_diagram": "._plot.diagram",
     "plot_time_series": "._plot.trajectories",
     "plot_phase_portrait": "._plot.trajectories",
-    "equilibria": "._analysis.equilibria",
-    "bifurcations": "._analysis.bifurcations",
-    "branches": "._analysis.bifurcations",
-    "bifurcation_curves": "._analysis.bifurcations",
+    "equilibria": "._analysis.equilibria.equilibria",
+    "bifurcations": "._analysis.continuation.bifurcations",
+    "branches": "._analysis.continuation.bifurcations",
+    "bifurcation_curves": "._analysis.continuation.bifurcations",
     "basins": "._basins.basins",
     "plot_basins": "._plot.basins",
     "plot_basin_fractions": "._plot.basins",
     "plot_multistability": "._plot.basins",
-    "lyapunov": "._analysis.lyapunov",
-    "boundedness": "._analysis.boundedness",
+    "lyapunov": "._analysis.bounds.lyapunov",
+    "boundedness": "._analysis.bounds.boundedness",
     "plot_bifurcations": "._plot.bifurcations",
     "plot_bifurcation_curves": "._plot.bifurcations",
     "plot_lyapunov": "._plot.lyapunov",

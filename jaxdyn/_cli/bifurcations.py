@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
     if args.state and args.state not in model.states:
         raise unknown_name(args.state, model.states, f"a state of {model.name}")
 
-    from .._analysis.bifurcations import bifurcation_curves, bifurcations, branches
+    from .._analysis.continuation.bifurcations import bifurcation_curves, bifurcations, branches
 
     if args.plot:
         from .._plot import style
@@ -99,7 +99,7 @@ def _beneath(args: argparse.Namespace, model: Model, ranges: dict[str, Any]) -> 
     if args.sweep:
         import numpy as np
 
-        from .._analysis.chart import ranges_of
+        from .._analysis.continuation.chart import ranges_of
         from .._points.grid import grid
         from .._sweep.sweep import sweep
 

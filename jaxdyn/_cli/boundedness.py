@@ -25,6 +25,6 @@ def run(args: argparse.Namespace) -> None:
     model, options = _arguments.model_from(args), _tables.function_from(args)
     rate = None if args.rate is None else _arguments.parse_number(args.rate, "--rate")
 
-    from .._analysis.boundedness import boundedness
+    from .._analysis.bounds.boundedness import boundedness
 
     print(boundedness(model, rate=rate, atlas=args.atlas, **options))

@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     points, model = _arguments.points_from(args), _arguments.model_from(args)
 
-    from .._analysis.equilibria import equilibria
+    from .._analysis.equilibria.equilibria import equilibria
     from ._tables import show
 
     table = equilibria(model, points, out=args.out, progress=points is not None and sys.stderr.isatty())

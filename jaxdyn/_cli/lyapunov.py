@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> None:
     model, options = _arguments.model_from(args), _tables.function_from(args)
     near = _arguments.parse_values(args.near, "--near") or None
 
-    from .._analysis.lyapunov import lyapunov
+    from .._analysis.bounds.lyapunov import lyapunov
 
     if args.plot:
         from .._plot import style

@@ -7,8 +7,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
-from .._analysis.lyapunov import LyapunovEvidence
-from .._analysis.scalars import point_text
+from .._analysis.bounds.lyapunov import LyapunovEvidence
+from .._analysis.bounds.scalars import point_text
 from .._basins.basins import basins
 from .._errors import JaxdynError, unknown_name
 from .._points.grid import grid

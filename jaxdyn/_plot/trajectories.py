@@ -139,7 +139,7 @@ def _wrapped(points: np.ndarray, angles: np.ndarray) -> np.ndarray:
 
 
 def _draw_equilibria(ax: Axes, model: Model, chosen: list[str]) -> Entries:
-    from .._analysis.equilibria import equilibria
+    from .._analysis.equilibria.equilibria import equilibria
 
     found = equilibria(model)
     # One that is far from every trajectory would shrink them all to a dot.

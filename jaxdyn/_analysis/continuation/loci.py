@@ -4,12 +4,12 @@ import dataclasses
 
 import numpy as np
 
+from ..equilibria.spectrum import sorted_eigenvalues
+from ..field import Field
 from .chart import Chart, Range
 from .curve import System, correct, differentiated, lies_on, trace_curve
 from .diagram import diagram
-from .field import Field
 from .special_points import SpecialPoint, hopf_point, unfolded
-from .spectrum import sorted_eigenvalues
 
 # Where the plane is cut, in each direction, to find points to start from.
 _CUTS = (0.0113, 0.2571, 0.5087, 0.7529, 0.9871)

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from .field import Field, Totals, time_scale
+from ..field import Field, Totals, time_scale
 
 MAX_FACES = 4096
 

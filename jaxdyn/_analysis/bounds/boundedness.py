@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from .._atlas.atlas import Atlas, as_atlas
-from .._atlas.provenance import model_of
-from .._errors import JaxdynError
-from .._model.model import Model, _number
+from ..._atlas.atlas import Atlas, as_atlas
+from ..._atlas.provenance import model_of
+from ..._errors import JaxdynError
+from ..._model.model import Model, _number
+from ..equilibria.search import search
+from ..field import Field, defaults, field_of, time_scale
 from . import scalars
-from .field import Field, defaults, field_of, time_scale
 from .scalars import Box, Observable, Scalar
-from .search import search
 from .suprema import Region
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..equilibria.linear_tests import blocks
+from ..equilibria.spectrum import eigenvalues, lacks_jacobian, sorted_eigenvalues, with_doubt
 from .chart import Chart
 from .curve import FINE_STEP, between, tangent_of
-from .linear_tests import blocks
-from .spectrum import eigenvalues, lacks_jacobian, sorted_eigenvalues, with_doubt
 
 _SHARE = 0.4817  # not a half, so that no round number is hit exactly
 

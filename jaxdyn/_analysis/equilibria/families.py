@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .field import Field
+from ..field import Field
 from .newton import Roots, absent, invert, solve, system_at_roots
 from .search import face_groups
 

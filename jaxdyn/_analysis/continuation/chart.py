@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import JaxdynError, unknown_name
-from .._model.model import Model
-from .._points.sample import sample
-from .field import Field
+from ..._errors import JaxdynError, unknown_name
+from ..._model.model import Model
+from ..._points.sample import sample
+from ..field import Field
 
 # A parameter's whole range is 1 long, as is a change of a state by this many e-folds or radians.
 _STRETCH = 4.0

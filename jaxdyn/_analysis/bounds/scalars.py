@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.optimize import minimize
 
-from .._errors import JaxdynError, unknown_name
-from .._model.model import Model, _number
-from .field import Field, defaults, in_blocks
+from ..._errors import JaxdynError, unknown_name
+from ..._model.model import Model, _number
+from ..field import Field, defaults, in_blocks
 
 Scalar = Callable[[jax.Array, Mapping[str, Any]], Any]
 Box = dict[str, tuple[float, float]]

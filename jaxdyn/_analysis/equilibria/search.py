@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.stats import rankdata
 
+from ..field import Field
 from . import seeds
-from .field import Field
 from .newton import Roots, absent, solve
 from .structure import MAX_FACES, closed, invariant_faces, with_one_more
 

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._model.equations import Equations
+from ..._model.equations import Equations
 from .chart import Chart
 
 

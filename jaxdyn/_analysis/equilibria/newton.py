@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from .field import Field
+from ..field import Field
 
 _MAX_ITERATIONS = 120
 _MAX_WANDERING = 30  # iterations whose step is no shorter than the one before

@@ -9,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.stats import qmc
 
-from .._errors import JaxdynError
-from .._model.model import Model, _number
+from ..._errors import JaxdynError
+from ..._model.model import Model, _number
+from ..equilibria.newton import absent, solve
+from ..equilibria.search import distance_from_start, search
+from ..equilibria.spectrum import spectra
+from ..field import Field, defaults, field_of
 from . import scalars
-from .field import Field, defaults, field_of
 from .level_sets import Landscape
-from .newton import absent, solve
 from .scalars import Box, Observable, Scalar
-from .search import distance_from_start, search
-from .spectrum import spectra
 
 _SAMPLES = 2**15
 

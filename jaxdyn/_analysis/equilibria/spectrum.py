@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from .field import Field
+from ..field import Field
 from .newton import absent
 
 

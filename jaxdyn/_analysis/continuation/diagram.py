@@ -5,17 +5,17 @@ import dataclasses
 
 import numpy as np
 
-from . import seeds
+from ..equilibria import seeds
+from ..equilibria.families import dimensions
+from ..equilibria.newton import iterate, solve
+from ..equilibria.search import search
+from ..equilibria.structure import pinned_to_totals
+from ..field import Field
 from .chart import Chart, Range, chart_for
 from .crossings import crossings
 from .curve import correct, lies_on, runs_away, trace_curve
-from .families import dimensions
-from .field import Field
-from .newton import iterate, solve
 from .normal_forms import Expansion
-from .search import search
 from .special_points import SpecialPoint, named
-from .structure import pinned_to_totals
 
 _MAX_BRANCHES = 300
 

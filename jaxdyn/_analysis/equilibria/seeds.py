@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .field import Field
+from ..field import Field
 from .newton import Roots, invert, iterate
 
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._model.model import Model
+from ..._model.model import Model
+from ..equilibria.equilibria import survivors, without_repeats
+from ..equilibria.spectrum import spectra
+from ..field import Field, defaults, field_of, refuse_clashes
 from .chart import Chart, Range, ranges_of
 from .diagram import Diagram, diagram
-from .equilibria import survivors, without_repeats
-from .field import Field, defaults, field_of, refuse_clashes
 from .loci import loci
 from .special_points import SpecialPoint
-from .spectrum import spectra
 
 _COLUMNS = (
     "kind",

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from .._errors import JaxdynError
-from .._model.model import Model
-from .._points.resolve import as_points
+from ..._errors import JaxdynError
+from ..._model.model import Model
+from ..._points.resolve import as_points
+from ..field import Field, defaults, field_of, refuse_clashes
 from . import linear_tests
 from .families import dimensions, representatives
-from .field import Field, defaults, field_of, refuse_clashes
 from .newton import Roots, absent, solve
 from .search import distance_from_start, distinct, search
 from .spectrum import spectra

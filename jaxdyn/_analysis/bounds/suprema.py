@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .field import Field
+from ..field import Field
 from .scalars import Observable, climbed
 
 # An infinite side is put at these multiples of the state's size. A supremum must be the same at both.

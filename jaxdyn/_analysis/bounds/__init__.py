@@ -1,0 +1,1 @@
+"""Evidence from a scalar function of the state: Lyapunov functions and bounds."""

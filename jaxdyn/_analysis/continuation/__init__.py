@@ -1,0 +1,1 @@
+"""Branches of equilibria along parameters, and the bifurcations on them."""

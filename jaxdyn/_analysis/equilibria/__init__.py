@@ -1,0 +1,1 @@
+"""The search for every equilibrium, and what its Jacobian says of each."""
