@@ -12,6 +12,7 @@ import numpy as np
 from .._errors import JaxdynError
 from .._model.equations import Equations, trace
 from .._model.model import Model
+from .._system.coordinates import wrapped
 
 # Stands in for zero where a formula is 0/0 or 0·inf there. Its square is still a normal number.
 _ALMOST_ZERO = 1e-150
@@ -75,10 +76,7 @@ class Field:
         return self.wrapped(a - b)
 
     def wrapped(self, y: np.ndarray) -> np.ndarray:
-        """With the angles in [-pi, pi)."""
-        if not self.angles.any():
-            return y
-        return y - self.angles * 2 * np.pi * np.floor((y + np.pi) / (2 * np.pi) + 1e-12)
+        return wrapped(y, self.angles)
 
     def keeps_totals(self, y: np.ndarray) -> np.ndarray:
         if self.totals is None:

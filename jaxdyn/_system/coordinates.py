@@ -33,6 +33,7 @@ NO_SPAN = 1e-200
 _EXP_SERIES = (1.0, *economised([1 / math.factorial(order) for order in range(16)], -0.347, 0.347, 11)[1:])
 # How far off a neighbouring trajectory runs, in units of the tangent, where the field has jumps.
 _NEIGHBOUR = 1e-6
+_SEAM = 1e-12  # of a turn: an angle this little short of π is −π, whichever way it was rounded
 _ROW_BY_ROW = 8  # the most states whose rates are divided one by one
 
 
@@ -79,17 +80,14 @@ class System:
         return np.where(sign == 0, u, sign * np.maximum(np.exp(u), np.finfo(float).tiny))
 
     def turns(self, y: np.ndarray) -> np.ndarray:
-        """The whole turns to take from the angles to bring them into [-π, π)."""
-        return np.where(self.angle, 2 * np.pi * np.floor(y / (2 * np.pi) + 0.5), 0)
+        return whole_turns(y, self.angle)
 
     def wrapped(self, y: np.ndarray) -> np.ndarray:
-        return y - self.turns(y) if self.angle.any() else y
+        return wrapped(y, self.angle)
 
     def difference(self, a: Any, b: Any, xp: Any = np) -> Any:
         """`a − b`, the short way round for angles."""
-        if not self.angle.any():
-            return a - b
-        return a - b - self.angle * (2 * np.pi) * xp.round((a - b) / (2 * np.pi))
+        return wrapped(a - b, self.angle, xp)
 
     @traced_once
     def rate(self, t: jax.Array, u: jax.Array, sign: jax.Array, p: jax.Array) -> jax.Array:
@@ -155,6 +153,17 @@ class System:
 
     def _unit(self, y: jax.Array, sign: jax.Array) -> Any:
         return jnp.where(sign == 0, 1.0, y) if self.logarithmic.any() else 1.0
+
+
+def whole_turns(y: Any, angle: np.ndarray, xp: Any = np) -> Any:
+    """What to take from the states that the mask `angle` marks, to bring them into [−π, π)."""
+    return xp.where(angle, 2 * np.pi * xp.floor(y / (2 * np.pi) + (0.5 + _SEAM)), 0)
+
+
+def wrapped(y: Any, angle: np.ndarray, xp: Any = np) -> Any:
+    if not angle.any():
+        return y
+    return xp.where(angle, xp.maximum(y - whole_turns(y, angle, xp), -np.pi), y)
 
 
 def signed_exp(x: jax.Array, negative: jax.Array) -> jax.Array:

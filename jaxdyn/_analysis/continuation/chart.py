@@ -10,6 +10,7 @@ import numpy as np
 from ..._errors import JaxdynError, unknown_name
 from ..._model.model import Model
 from ..._points.sample import sample
+from ..._system.coordinates import wrapped
 from ..field import Field
 
 # A parameter's whole range is 1 long, as is a change of a state by this many e-folds or radians.
@@ -118,11 +119,8 @@ class Chart:
         return np.where(self.field.populations, np.where(self.present, y, self.field.scale), signed)
 
     def difference(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-        gap = a - b
-        angles = np.flatnonzero(self.field.angles[self.present])
-        turn = 2 * np.pi / _STRETCH
-        gap[..., angles] -= turn * np.round(gap[..., angles] / turn)
-        return gap
+        angles = np.r_[self.field.angles[self.present], np.zeros(a.shape[-1] - self.count, bool)]
+        return wrapped(_STRETCH * (a - b), angles) / _STRETCH
 
     def system(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The equations of an equilibrium, and their derivative with respect to `w`."""
