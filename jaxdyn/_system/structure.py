@@ -1,4 +1,6 @@
-"""What a field keeps fixed: the faces of the orthant that no trajectory leaves."""
+"""What a field keeps fixed: the rates that are zero all over a face, and so the faces that nothing leaves."""
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -7,22 +9,41 @@ from .._model.equations import Equations
 from .coordinates import System
 from .field import rates
 
+_DECADES = (0.3, 1, 4, 15)  # how far from the usual size the probes stray, by turns
+_PROBES = 512  # for a model whose sizes and parameters are not known
+_TIMES = (-2, 3)  # the decades of the times tried, for a forcing of any period
+_LEAST_DEFINED = 1 / 8  # of the probes; a rate that is NaN at more of them is not known to be zero
+
 _systems: dict[Equations, System] = {}
 
 
+def rates_that_vanish(
+    field: Callable[[np.ndarray], np.ndarray], faces: np.ndarray, population: np.ndarray, probes: int
+) -> np.ndarray:
+    """Which rates (states, faces) are zero at every probe of each face.
+
+    A face is a column with each state's usual size, and 0 for the absent ones. `field` is given the first
+    face's probes, then the second's, and so on.
+    """
+    random, shape = np.random.default_rng(0), (len(faces), probes)
+    factors = 10 ** (np.resize(_DECADES, probes) * random.uniform(-1, 1, shape))
+    factors *= np.where(population, 1, random.choice([-1, 1], shape))
+    y = faces[:, :, None] * factors[:, None]
+    f = field(y.reshape(len(y), y[0].size)).reshape(y.shape)
+    defined = np.isfinite(f)
+    return (defined.mean(axis=2) > _LEAST_DEFINED) & ~(defined & (f != 0)).any(axis=2)
+
+
 def system_for(equations: Equations, run: Runner) -> System:
-    """Finds the states that zero traps, by trying the field at seeded states and parameters of all sizes."""
+    """Finds the states that zero traps, whatever the parameters and the time."""
     if equations not in _systems:
-        size, probes = equations.states, 512
-        random = np.random.default_rng(0)
-        decades = np.resize([0.3, 1, 4, 15], probes)
-        y = 10 ** (decades * random.uniform(-1, 1, (size, probes)))
-        y *= np.where(np.array(equations.nonnegative)[:, None], 1, random.choice([-1, 1], y.shape))
-        p = 10 ** (np.minimum(decades, 1) * random.uniform(-1, 1, (equations.params, probes)))
-        t = 10 ** random.uniform(-2, 3, probes)
-        trapped = []
-        for state in range(size):
-            f = run(rates, equations, t=t, y=y * (np.arange(size) != state)[:, None], p=p).f[state]
-            trapped.append(bool(np.isfinite(f).sum() > probes / 8 and not f[np.isfinite(f)].any()))
-        _systems[equations] = System(equations, tuple(trapped))
+        size, random = equations.states, np.random.default_rng(1)
+        decades = np.minimum(np.resize(_DECADES, size * _PROBES), 1)
+        p = 10 ** (decades * random.uniform(-1, 1, (equations.params, len(decades))))
+        t = 10 ** random.uniform(*_TIMES, len(decades))
+        population = np.array(equations.nonnegative)[:, None]
+        vanish = rates_that_vanish(
+            lambda y: run(rates, equations, t=t, y=y, p=p).f, 1 - np.eye(size), population, _PROBES
+        )
+        _systems[equations] = System(equations, tuple(vanish.diagonal().tolist()))
     return _systems[equations]

@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from ..._system.structure import rates_that_vanish
 from ..field import Field, Totals, time_scale
 
 MAX_FACES = 4096
@@ -39,10 +40,13 @@ def with_one_more(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def closed(field: Field, faces: np.ndarray, p: np.ndarray) -> np.ndarray:
     """Each face with every population that appears on it from nothing."""
-    probe = field.scale * np.exp(0.3 * np.sin(np.arange(1.0, faces.shape[1] + 1)))
     p = np.broadcast_to(p, (len(faces), p.shape[-1]))
     while True:
-        appearing = ~faces & (np.abs(field(faces * probe, p)[0]) > 0)
+        # One probe near the usual sizes, as there may be thousands of faces.
+        vanish = rates_that_vanish(
+            lambda y: field(y.T, p)[0].T, (faces * field.scale).T, field.populations[:, None], probes=1
+        )
+        appearing = ~faces & ~vanish.T
         if not appearing.any():
             return faces
         faces = faces | appearing
