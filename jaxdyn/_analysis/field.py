@@ -55,6 +55,11 @@ class Field:
             self._pull_to_totals(self.totals, y, rates, jacobians)
         return rates, jacobians
 
+    def on_lanes(self, y: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same with the points on the last axis, as `_system` has them."""
+        rates, jacobians = self(y.T, p.T)
+        return rates.T, np.moveaxis(jacobians, 0, -1)
+
     def along(self, y: np.ndarray, p: np.ndarray, axes: tuple[tuple[int, ...], ...]) -> np.ndarray:
         """At one point, as columns: the rates, the Jacobian, and the derivative along each parameter axis."""
         kernel = _single(self.equations, axes)

@@ -1,5 +1,6 @@
 """Every threshold that can change a verdict, as docs/verdicts.md gives them.
 
+What a root is, and when a real part is zero, is shared with the analysis and stands in `_system`.
 A constant anywhere else in the engine changes only what a verdict costs. None depends on any unit.
 Depths and growths are in e-folds, ages in steps, and distances on an orbit in units of its span.
 """
@@ -39,11 +40,8 @@ class Capture:
 
 
 class Degenerate:
-    SMALL_EXPONENT = 1e-6  # over the fastest rate: examined for being zero
-    NEUTRAL = 1e-9  # it is zero if such a change in the root, the parameters or the Jacobian could make it so
     ROTATION = 1e-4  # an imaginary part, over the fastest rate, that makes a neutral root a centre
     ON_LINE, NEAR_MULTIPLE_ROOT, DRIFT = 1e-5, 1e-2, 1e-4  # distances that count as having arrived
-    ZERO_EIGENVALUE = 1e-13  # of a conserved quantity, over the largest
     AT_SADDLE, SADDLE_FOLDS = 1e-4, 40  # how near an unstable root a point must stay, and for how long
     UNEXCITED = 1e-9  # the unstable mode's share of a start that lies in an invariant subspace
     AT_SINGULARITY = 1e-12

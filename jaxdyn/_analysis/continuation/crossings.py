@@ -5,12 +5,12 @@ are seen, and a neutral saddle is not.
 """
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
+from ..._system.neutral import sign_of, zero_band
 from ..equilibria.linear_tests import blocks
-from ..equilibria.spectrum import eigenvalues, lacks_jacobian, sorted_eigenvalues, with_doubt
+from ..equilibria.spectrum import lacks_jacobian, sorted_eigenvalues, with_doubt
 from .chart import Chart
 from .curve import FINE_STEP, between, tangent_of
 
@@ -37,7 +37,7 @@ def crossings(chart: Chart, path: np.ndarray) -> tuple[np.ndarray, list[Crossing
     found, first = [], 0
     for block in parts:
         columns = slice(first, first := first + _watched(chart, block))
-        signs = np.sign(real[:, columns]) * (np.abs(real[:, columns]) > tolerance[:, columns])
+        signs = sign_of(real[:, columns], tolerance[:, columns])
         for k in _changing_segments(signs):
             zero = signs[k : k + 2] == 0
             floor = float(tolerance[k : k + 2, columns][zero].max(initial=0))
@@ -54,14 +54,11 @@ def _watched(chart: Chart, block: np.ndarray) -> int:
 def _real_parts(chart: Chart, path: np.ndarray, parts: list[np.ndarray]) -> np.ndarray:
     """The watched real parts at each point, stacked on their tolerances."""
     y = chart.state(path)
-    jacobians, shaken = with_doubt(
-        chart.field, y, chart.parameters(path), 1e-13 * chart.size(y) * chart.present
-    )
+    shaken = with_doubt(chart.field, y, chart.parameters(path), 1e-13 * chart.size(y) * chart.present)
     columns = []
     for block in parts:
-        inside: tuple[Any, ...] = (slice(None), *np.ix_(block, block))
-        values, tolerance = eigenvalues(jacobians[inside], [other[inside] for other in shaken])
-        columns.append(np.stack([values.real, tolerance])[..., : _watched(chart, block)])
+        values, tolerance = zero_band(shaken[:, block][:, :, block])
+        columns.append(np.stack([values.real.T, tolerance.T])[..., : _watched(chart, block)])
     return np.concatenate(columns, axis=-1)
 
 

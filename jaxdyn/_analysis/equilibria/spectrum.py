@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from ..._system.neutral import shaken_jacobians, sign_of, zero_band
 from ..field import Field
 from .newton import absent
 
@@ -17,8 +18,7 @@ class Spectra:
 
     @property
     def signs(self) -> np.ndarray:
-        real = np.nan_to_num(self.eigenvalues.real)
-        return np.sign(real) * (np.abs(real) > self.tolerance)
+        return sign_of(self.eigenvalues.real, self.tolerance)
 
     @property
     def stability(self) -> np.ndarray:
@@ -29,35 +29,16 @@ class Spectra:
 
 
 def spectra(field: Field, y: np.ndarray, p: np.ndarray, error: np.ndarray | float = 0.0) -> Spectra:
-    jacobians, shaken = with_doubt(field, y, p, error)
+    shaken = with_doubt(field, y, p, error)
+    jacobians = np.moveaxis(shaken[0], -1, 0)
     singular = lacks_jacobian(field, y, p, jacobians)
-    values, tolerance = eigenvalues(jacobians, shaken)
-    values[singular] = np.nan
-    return Spectra(jacobians, values, tolerance, singular)
+    values, tolerance = zero_band(shaken)
+    values[:, singular] = np.nan
+    return Spectra(jacobians, values.T, tolerance.T, singular)
 
 
-def with_doubt(
-    field: Field, y: np.ndarray, p: np.ndarray, error: np.ndarray | float = 0.0
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The Jacobians, and others that rounding and the root's error could as well have given.
-
-    A tolerance made from these suits each eigenvalue, whatever the units and however stiff the model.
-    """
-    rng = np.random.default_rng(0)
-    states, shaken = y.shape[1], []
-    for _ in range(3):
-        moved = y + rng.uniform(-1, 1, states) * (error + 1e-13 * np.abs(y))
-        jacobians = field(moved, p * (1 + 1e-13 * rng.uniform(-1, 1, p.shape[1])))[1]
-        shaken.append(jacobians * (1 + 1e-13 * rng.uniform(-1, 1, (states, states))))
-    return field(y, p)[1], shaken
-
-
-def eigenvalues(jacobians: np.ndarray, shaken: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues, largest real part first, and the tolerance of each real part."""
-    values = sorted_eigenvalues(jacobians)
-    moves = np.max([np.abs(sorted_eigenvalues(other).real - values.real) for other in shaken], axis=0)
-    rounding = 1e-15 * np.abs(values).max(1, keepdims=True) + 1e-13 * np.abs(values)
-    return values, 10 * moves + rounding
+def with_doubt(field: Field, y: np.ndarray, p: np.ndarray, error: np.ndarray | float) -> np.ndarray:
+    return shaken_jacobians(lambda y, p: field.on_lanes(y, p)[1], y.T, np.transpose(error), p.T)
 
 
 def sorted_eigenvalues(matrices: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from ...._integrate.stepping import ROUNDING
 from ...._system.coordinates import LOG_SMALLEST
 from ...._system.eigenvalues import lapack_eigenvalues, without
 from ...._system.linalg import identity, norm, total
+from ...._system.neutral import may_be_zero, shaken_jacobians, sign_of, zero_band
 from ...batch import Array, pick
 from ...case import Case
 from ...criteria import Capture, Degenerate
@@ -15,10 +16,10 @@ from .evidence import MOST_ITERATIONS, Evidence, nearest_root
 
 
 def at_rest(case: Case, points: Trajectories, y: Array) -> Evidence:
-    p = case.params(points.index)
-    exponent = lapack_eigenvalues(_jacobian(case, y, p, np.abs(y))).real.max(axis=0)
-    band = _zero_band(case, y, 0 * y, p, exponent[None])
-    return Evidence.new(y.shape, exponent=exponent, band=band, starts_on_it=np.ones(len(points), bool))
+    values, band = _spectrum(case, y, 0 * y, case.params(points.index))
+    return Evidence.new(
+        y.shape, exponent=values[0].real, band=band[0], starts_on_it=np.ones(len(points), bool)
+    )
 
 
 def examine(case: Case, points: Stretch, root: Root) -> Evidence:
@@ -34,11 +35,16 @@ def examine(case: Case, points: Stretch, root: Root) -> Evidence:
     exponents = np.stack([values.real.max(axis=0), on_face.real.max(axis=0)])
     found = Evidence.new(root.y.shape, exponent=exponents[0], on_face=exponents[1])
     fastest = np.maximum(norm(values), 1 / points.slowest)
-    small = np.abs(exponents).min(axis=0) <= Degenerate.SMALL_EXPONENT * fastest
+    small, bands = may_be_zero(np.abs(exponents).min(axis=0), fastest), np.zeros(on_face.shape)
     if small.any():
-        found.band[small] = _zero_band(case, *(pick(a, small) for a in (root.y, root.slack, p, exponents)))
+        whole, band = _spectrum(case, *(pick(a, small) for a in (root.y, root.slack, p)))
+        # An eigenvalue on the face is one of the whole Jacobian's too.
+        twins = np.abs(pick(on_face, small)[:, None] - whole).argmin(axis=1)
+        bands[:, small] = np.take_along_axis(band, twins, axis=0)
+        leading = bands[on_face.real.argmax(axis=0), np.arange(len(points))]
+        found.band[small] = np.maximum(band[0], leading[small])
 
-    neutral, still = found.neutral, on_face.real >= -np.maximum(found.band, Degenerate.NEUTRAL * fastest)
+    neutral, still = found.neutral, sign_of(on_face.real, np.maximum(bands, found.band)) >= 0
     slow = np.where(neutral, still, slow_mode(on_face.real, on_face.imag, np))
     shift, ringings = damping(on_face.real, on_face.imag, slow, np)
     found.ringing = ringings.max(axis=0)
@@ -83,18 +89,12 @@ def _jacobian(case: Case, y: Array, p: Array, peak: Array) -> Array:
     return matrix
 
 
-def _zero_band(case: Case, y: Array, slack: Array, p: Array, exponents: Array) -> Array:
-    """How far these real parts move under changes that rounding and Newton's last step leave open."""
-    band, random, size = np.zeros(y.shape[1]), np.random.default_rng(0), Degenerate.NEUTRAL
-    for _ in range(3):
-        shake_y, shake_p, shake_matrix = (
-            random.uniform(-1, 1, (*a, 1)) for a in ((len(y),), (len(p),), (len(y),) * 2)
-        )
-        shaken = y * (1 + size * shake_y) + 10 * slack * (y != 0) * np.sign(shake_y)
-        matrix = _jacobian(case, shaken, p * (1 + size * shake_p), np.abs(y)) * (1 + size * shake_matrix)
-        values = lapack_eigenvalues(matrix).real
-        band = np.fmax(band, np.abs(values[:, None] - exponents).min(axis=0).max(axis=0))
-    return band
+def _spectrum(
+    case: Case, y: Array, error: Array, p: Array, absent: Array | None = None
+) -> tuple[Array, Array]:
+    """The eigenvalues and their zero bands, with the `absent` states left out."""
+    shaken = shaken_jacobians(lambda z, p: _jacobian(case, z, p, np.abs(y)), y, error * (y != 0), p)
+    return zero_band(shaken if absent is None else without(shaken, absent))
 
 
 def _closing_in(case: Case, points: Stretch, root: Root, p: Array) -> Array:
@@ -104,11 +104,9 @@ def _closing_in(case: Case, points: Stretch, root: Root, p: Array) -> Array:
     if creeping.any():
         near, y = points[creeping], pick(root.y, creeping)
         now, before, peak = (case.system.state(u, near.sign) for u in (near.u, near.from_u, near.peak))
-        values = lapack_eigenvalues(
-            without(_jacobian(case, now, pick(p, creeping), np.abs(y)), near.absent())
-        )
+        values, band = _spectrum(case, now, 0 * now, pick(p, creeping), near.absent())
         # A conserved quantity's eigenvalue is zero only to rounding, so the motion itself must agree.
-        attracting = (values.real <= Degenerate.ZERO_EIGENVALUE * norm(values)).all(axis=0)
+        attracting = (values.real <= band).all(axis=0)
         nearer = np.abs(now - y) <= np.abs(before - y) + np.where(y == 0, 0, Degenerate.DRIFT * np.abs(peak))
         nearer |= (y == 0) & (near.sign == 0)
         arrived[creeping] = attracting & (values.real.min(axis=0) < 0) & nearer.all(axis=0)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ...._outcomes import Outcome, Reason
+from ...._system.neutral import may_be_zero
 from ...batch import Array, pick, put
-from ...criteria import Accuracy, Capture, Degenerate
+from ...criteria import Accuracy, Capture
 from ...trajectories import Stretch, Trajectories, Unclosed
 from ..base import YOUNG, Detector, Next, done
 from . import degenerate
@@ -72,7 +73,7 @@ class EquilibriumDetector(Detector):
     ) -> tuple[Array, Array]:
         """What is next for each point, and the ringing of its root if that is stable."""
         case, fastest = self.case, np.maximum(root.jacobian_size, 1 / points.slowest)
-        plain = ~root.doubtful & (np.abs(root.exponent) > Degenerate.SMALL_EXPONENT * fastest)
+        plain = ~root.doubtful & ~may_be_zero(root.exponent, fastest)
         exponent = np.where(root.found, root.exponent, np.nan)
         captured = root.monotone & (ringing * root.departure <= Capture.NONLINEARITY)
         known: dict[str, Any] = {

@@ -1,0 +1,48 @@
+"""The one meaning of "neutral": a real part is zero if rounding and the root's error could make it so.
+
+The band is measured for each eigenvalue, so it has no units, and a stiff model's slow modes keep their signs.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .eigenvalues import lapack_eigenvalues
+from .linalg import norm
+
+_SHAKE = 1e-13  # relative: the rounding that a formula of a few hundred operations may gather
+_TRIALS = 3  # one shake might happen to leave an eigenvalue where it is
+_MARGIN = 10  # a real part is zero if a shake moves it by a tenth of itself
+_SOLVER_ERROR = 1e-15  # of LAPACK's eigenvalues, over the largest
+_PLAIN = 1e-6  # over the fastest rate: rounding moves even a double eigenvalue by less, about √1e-13
+
+
+def may_be_zero(real: np.ndarray, fastest: np.ndarray) -> np.ndarray:
+    """Whether a real part is small enough for its band to be worth measuring."""
+    return ~(np.abs(real) > _PLAIN * fastest)
+
+
+def shaken_jacobians(
+    jacobian: Callable[[np.ndarray, np.ndarray], np.ndarray], y: np.ndarray, error: np.ndarray, p: np.ndarray
+) -> np.ndarray:
+    """`jacobian(y, p)`, then others that could as well have come out: (trials, rows, columns, points)."""
+    random, matrices = np.random.default_rng(0), [jacobian(y, p)]
+    for _ in range(_TRIALS):
+        of_y, of_p, of_entries = (
+            random.uniform(-1, 1, (*shape, 1)) for shape in ((len(y),), (len(p),), (len(y), len(y)))
+        )
+        moved = y * (1 + _SHAKE * of_y) + error * np.sign(of_y)
+        matrices.append(jacobian(moved, p * (1 + _SHAKE * of_p)) * (1 + _SHAKE * of_entries))
+    return np.stack(matrices)
+
+
+def zero_band(shaken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The eigenvalues, largest real part first, and for each the real part up to which it counts as zero."""
+    values, *others = (np.sort(lapack_eigenvalues(matrix), axis=0)[::-1] for matrix in shaken)
+    moves = np.fmax.reduce([np.abs(other.real - values.real) for other in others], initial=0)
+    return values, _MARGIN * moves + _SHAKE * np.abs(values) + _SOLVER_ERROR * norm(values)
+
+
+def sign_of(real: np.ndarray, band: np.ndarray) -> np.ndarray:
+    """−1 for a mode that decays, 1 for one that grows, and 0 for a neutral or unknown one."""
+    return (real > band).astype(int) - (real < -band)
