@@ -23,7 +23,6 @@ class Capture:
     # How much of the damping the nonlinear terms may use up. At the edge of the basin this measure is 2
     # beside a fold, and 3 beside a subcritical Hopf point.
     NONLINEARITY = 0.7
-    RESIDUAL = 1e-8  # of a root, over the size of the linear terms
     GAP = 4.0  # a real mode is slow when the others decay this many times faster
     # A slow mode's local rate over its rate at the root. It may exceed the second if the fast modes follow
     # it.

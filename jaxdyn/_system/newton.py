@@ -1,25 +1,53 @@
-"""Newton's method for a root of the field, lane by lane."""
+"""Newton's method for a root of the field: the step's equations, and the iteration lane by lane."""
 
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from .coordinates import SMALLEST, System
 from .field import field_and_jacobian
-from .linalg import (
-    apply,
-    every,
-    identity,
-    largest,
-    solve,
-    stored,
-)
+from .linalg import apply, every, identity, largest, solve, stored
+
+CONVERGED = 1e-10  # a step this small, over the state's magnitude, is the last
+# So is one of the first size that is the second's share of the one before: the next would be its square.
+_CONVERGED_FAST, _FAST = 1e-7, 1e-2
+_ROUNDING = 1e-14  # of a rate over its linear terms, and of a signed state over its unit
+_LEAST_MAGNITUDE = 1e-4  # in units: a signed state at zero has no size of its own
+_SHIFT = 1e-8  # over the solver's step: too small to slow any mode that the trajectory has shown
+_LONGEST, _FREE_STEPS, _GROWTH = 1e6, 2, 4  # a lane is lost if an early step is so long, or a later grows so
+# At a root of multiplicity m each step is 1 − 1/m of the last. The shift then shrinks, as the slope does.
+_CREEP, _CREEPS, _SHIFT_DECAY = (0.3, 0.95), 2, 0.3
+# A state is taken for zero at this share of where it began, or of where it was a step ago. Stages of one
+# species need only be rare, and fall to the third share.
+_RARE, _VANISHED, _DWINDLING = 1e-4, 1e-6, 0.7
+_FLOORED = 1e10 * SMALLEST  # a state this near the floor has only been held up by it
+
+
+def step_equations(f: Any, matrix: Any, held: Any, shift: Any, xp: Any = np) -> tuple[Any, Any]:
+    """The two sides of (σ − J)·step = f, with a step of 0 for the `held` states.
+
+    The shift σ is one number a lane or one a state. σ = 0 is Newton's step, and σ = f/y the same for the
+    rate per head. σ = 1/Δt is the linearly implicit Euler step, which meets a line of roots as the flow does.
+    """
+    eye = identity(len(f))
+    return xp.where(held[:, None] | held, eye, eye * shift - matrix), xp.where(held, 0, f)
 
 
 def magnitude_of(system: System, z: jax.Array, unit: jax.Array) -> jax.Array:
-    return jnp.abs(z) / unit + jnp.where(system.population | system.keeps_zero, 0, 1e-4)
+    return jnp.abs(z) / unit + jnp.where(system.population | system.keeps_zero, 0, _LEAST_MAGNITUDE)
+
+
+class Solution(NamedTuple):
+    y: jax.Array
+    slack: jax.Array  # how far the true root may be
+    converged: jax.Array
+    unfinished: jax.Array  # still converging when the iterations ran out
+    crept: jax.Array  # converged only linearly for a while
+    f: jax.Array  # at `y` and in units, as is the next
+    matrix: jax.Array
 
 
 class _Iterate(NamedTuple):
@@ -43,7 +71,8 @@ def newton(
     h: jax.Array,
     iterations: jax.Array,
     p: jax.Array,
-) -> tuple[jax.Array, ...]:
+) -> Solution:
+    """The root near `y`, with the states measured in `unit`, for a trajectory whose steps are `h` long."""
     one_signed = system.population | system.keeps_zero
 
     def iterate(now: _Iterate) -> _Iterate:
@@ -52,54 +81,49 @@ def newton(
         held = stored((z == 0) & (f == 0) & (one_signed | absent))
         matrix = stored(jnp.where(held[:, None] | held, 0, matrix))
         f, magnitude = stored((f, magnitude_of(system, z, unit)))
-        exact = stored(every(stored(jnp.abs(f) <= 1e-14 * apply(jnp.abs(matrix), magnitude))))
-        step = solve(now.shift * identity(system.size) - matrix, f[:, None])[:, 0]
-        step = stored(jnp.where(held, 0, step))
-        ahead = z + step * unit
-        # A state heading for zero would only ever get near it, and a face is told by its exact zeros.
-        vanishing = jnp.where(system.keeps_zero, ahead / y <= 1e-4, jnp.abs(ahead) <= 1e-6 * jnp.abs(z))
-        if (system.population & ~system.keeps_zero).any():
-            # Stages of one species feed each other, so they can only vanish together.
-            rare = system.population & (ahead <= 1e-4 * y)
-            dwindling = rare & (ahead < 0.7 * z)
-            vanishing |= dwindling | (rare & (z == 0) & ~every(~dwindling))
-        ahead = jnp.where(vanishing | (system.population & (ahead < 0)), 0, ahead)
+        exact = stored(every(stored(jnp.abs(f) <= _ROUNDING * apply(jnp.abs(matrix), magnitude))))
+        left, right = step_equations(f, matrix, held, now.shift, jnp)
+        step = stored(jnp.where(held, 0, solve(left, right[:, None])[:, 0]))
         length = stored(largest(jnp.abs(step)))
-        tiny = jnp.where((length < 1e-2 * now.length) & (iteration > 0), 1e-7, 1e-10)
-        done = exact | every(jnp.abs(step) <= tiny * magnitude)
-        lost = ~(length <= jnp.where(iteration < 2, 1e6, 4 * now.length))
-        creeping = going & ~exact & (length > 0.3 * now.length) & (length < 0.95 * now.length)
+        fast = (length < _FAST * now.length) & (iteration > 0)
+        done = exact | every(jnp.abs(step) <= jnp.where(fast, _CONVERGED_FAST, CONVERGED) * magnitude)
+        lost = ~(length <= jnp.where(iteration < _FREE_STEPS, _LONGEST, _GROWTH * now.length))
+        creeping = going & ~exact & (length > _CREEP[0] * now.length) & (length < _CREEP[1] * now.length)
         done, lost, creeping = stored((done, lost, creeping))
+        # A fast step leaves an error that is smaller again by the square of its ratio to the last.
+        left_over = jnp.where(fast & ~exact, (length / now.length) ** 2, 1.0) * step * unit
         return _Iterate(
-            z=jnp.where(going & ~exact, ahead, z),
+            z=jnp.where(going & ~exact, _onto_face(system, y, z, z + step * unit), z),
             # Rounding can make the field zero well short of a multiple root; the step before tells how far.
-            slack=jnp.where(going & ~(exact & now.creeping), step * unit, now.slack),
+            slack=jnp.where(going & ~(exact & now.creeping), left_over, now.slack),
             going=going & ~done & ~lost & (iteration + 1 < iterations),
             stopped=now.stopped | (going & done),
             lost=now.lost | (going & lost),
             creeping=creeping,
             creeps=now.creeps + creeping,
-            shift=jnp.where(creeping, 0.3, 1.0) * now.shift,
+            shift=jnp.where(creeping, _SHIFT_DECAY, 1.0) * now.shift,
             length=length,
             iteration=iteration + 1,
         )
 
-    z = jnp.where(one_signed & (jnp.abs(y) <= 1e10 * SMALLEST), 0, y)
-    never = iterations < 0
-    # On a line of equilibria the shift makes the step end where the flow would.
-    first = _Iterate(
-        z, 0 * y, iterations > 0, never, never, never, 0 * h, 1e-8 / h, jnp.full_like(h, jnp.inf), 0
-    )
+    z = jnp.where(one_signed & (jnp.abs(y) <= _FLOORED), 0, y)
+    never, endless = iterations < 0, jnp.full_like(h, jnp.inf)
+    first = _Iterate(z, 0 * y, iterations > 0, never, never, never, 0 * h, _SHIFT / h, endless, 0)
     end = lax.while_loop(lambda now: now.going.any(), iterate, first)
-    z = end.z
-    z = stored(jnp.where(~one_signed & (jnp.abs(z) < 1e-14 * unit), 0, z))
+    z = stored(jnp.where(~one_signed & (jnp.abs(end.z) < _ROUNDING * unit), 0, end.z))
     f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
-    return (
-        z,
-        end.slack,
-        end.stopped,
-        ~end.stopped & ~end.lost & (iterations > 0),
-        end.creeps >= 2,
-        f,
-        stored(matrix),
+    unfinished = ~end.stopped & ~end.lost & (iterations > 0)
+    return Solution(z, end.slack, end.stopped, unfinished, end.creeps >= _CREEPS, f, stored(matrix))
+
+
+def _onto_face(system: System, first: jax.Array, last: jax.Array, ahead: jax.Array) -> jax.Array:
+    """A state heading for zero would only ever get near it, and a face is told by its exact zeros."""
+    vanishing = jnp.where(
+        system.keeps_zero, ahead / first <= _RARE, jnp.abs(ahead) <= _VANISHED * jnp.abs(last)
     )
+    if (system.population & ~system.keeps_zero).any():
+        # Stages of one species feed each other, so they can only vanish together.
+        rare = system.population & (ahead <= _RARE * first)
+        dwindling = rare & (ahead < _DWINDLING * last)
+        vanishing |= dwindling | (rare & (last == 0) & ~every(~dwindling))
+    return jnp.where(vanishing | (system.population & (ahead < 0)), 0, ahead)

@@ -1,10 +1,12 @@
-"""Newton's method from many seeds at once, each on its own face of the orthant."""
+"""Newton's steps, damped so that they converge from scattered seeds, each on its own face of the orthant."""
 
 import dataclasses
 from typing import Self
 
 import numpy as np
 
+from ..._system.newton import CONVERGED, step_equations
+from ..._system.roots import balanced
 from ..field import Field
 
 _MAX_ITERATIONS = 120
@@ -51,7 +53,11 @@ def solve(field: Field, params: np.ndarray, owner: np.ndarray, seeds: np.ndarray
     relative = np.where(field.angles | absent(field, y), 1.0, size / field.scale)
     reach = np.where(((np.abs(matrix).max(2) == 0).any(1)), 10.0, 1e6)
     plausible = (np.abs(residual).max(1) < 1e-12) & (relative.max(1) < reach) & (relative.min(1) > 1e-6)
-    keep = np.isfinite(rates).all(1) & ((nullity == 0) | plausible) & field.keeps_totals(y)
+    keep = (
+        balanced(rates.T, np.moveaxis(jacobians, 0, -1), size.T)
+        & ((nullity == 0) | plausible)
+        & field.keeps_totals(y)
+    )
     roots = Roots(owner[rows], y, error, nullity)[keep]
     _snap_to_zero(field, roots, p[keep], np.abs(rates[keep]) + (noise * norms)[keep])
     return roots, rows[keep]
@@ -78,13 +84,13 @@ def iterate(
         rates, jacobians = field(y, p[rows])
         size, zero = field.size(y), absent(field, y)
         matrix, residual, _ = scaled_system(field, y, rates, jacobians)
-        step = -_times(invert(matrix)[0], residual) * ~zero
+        step = _times(invert(matrix)[0], residual) * ~zero
         length = np.abs(step).max(1)
         finite = np.isfinite(rates.sum(1) + jacobians.sum((1, 2))) | (rates == 0).all(1)
         on_face = ~(zero & (rates != 0)).any(1)
 
         # Rounding stops the steps from shrinking at a multiple root; a root at zero has no size of its own.
-        exact = (np.abs(step) * size <= 1e-10 * (np.abs(y) + 1e-8 * size)).all(1)
+        exact = (np.abs(step) * size <= CONVERGED * (np.abs(y) + 1e-8 * size)).all(1)
         stalled = (length < 1e-7) & ((length > 0.95 * previous_length) | (iteration == _MAX_ITERATIONS - 1))
         done = finite & on_face & (exact | stalled)
         ends[rows] = np.maximum(y + done[:, None] * step * size, floor)
@@ -122,14 +128,10 @@ def scaled_system(
 
     A population's equation is its rate per head, which has no root where it dies out.
     """
-    zero = absent(field, y)
-    matrix = jacobians * field.size(y)[:, None, :]
-    diagonal = np.einsum("kii->ki", matrix)
-    diagonal -= field.populations * rates
-    if zero.any():
-        matrix[zero[:, :, None] | zero[:, None, :]] = 0.0
-        diagonal += zero
-    residual = np.where(zero, 0.0, rates)
+    # Each column is in its state's size, and so the shift f/y becomes f.
+    slopes = np.moveaxis(jacobians * field.size(y)[:, None, :], 0, -1)
+    left, right = step_equations(rates.T, slopes, absent(field, y).T, (field.populations * rates).T)
+    matrix, residual = np.ascontiguousarray(np.moveaxis(left, -1, 0)), right.T
     norms = np.abs(matrix) @ np.ones(y.shape[1]) + np.abs(residual)
     broken = ~np.isfinite(norms)
     norms[broken | (norms == 0)] = 1.0

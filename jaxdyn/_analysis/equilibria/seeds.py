@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._system.newton import step_equations
 from ..field import Field
 from .newton import Roots, invert, iterate
 
@@ -41,7 +42,7 @@ def relaxed(field: Field, seeds: np.ndarray, p: np.ndarray) -> np.ndarray:
     """Where the flow takes each seed, roughly: stable equilibria can be too many states away for Newton."""
     y, peak = seeds.copy(), np.abs(seeds)
     rows, dt = np.arange(len(y)), np.full(len(y), np.nan)
-    identity = np.eye(y.shape[1])
+    held = np.zeros((y.shape[1], 1), bool)
     for _ in range(150):
         rates, jacobians = field(y[rows], p[rows])
         size = np.where(field.populations, y[rows] + 1e-3 * peak[rows], field.size(y[rows]))
@@ -49,8 +50,9 @@ def relaxed(field: Field, seeds: np.ndarray, p: np.ndarray) -> np.ndarray:
         rates, jacobians = rates / size, jacobians * size[:, None, :] / size[:, :, None]
         dt = np.where(np.isnan(dt), 0.1 / (np.abs(jacobians).max((1, 2)) + np.abs(rates).max(1)), dt)
         # Linearly implicit Euler, which becomes Newton's method as the steps lengthen.
-        matrix = np.nan_to_num(identity - dt[:, None, None] * jacobians, posinf=0, neginf=0)
-        step = dt[:, None] * np.einsum("kij,kj->ki", invert(matrix)[0], rates)
+        left, right = step_equations(dt * rates.T, dt * np.moveaxis(jacobians, 0, -1), held, 1.0)
+        inverse = invert(np.nan_to_num(np.moveaxis(left, -1, 0), posinf=0, neginf=0))[0]
+        step = np.einsum("kij,jk->ki", inverse, right)
         length = np.abs(step).max(1)
         # A long implicit step would kill a rare population that is in fact growing.
         growing = field.populations & (y[rows] > 0) & (rates > 0)

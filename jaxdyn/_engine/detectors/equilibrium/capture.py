@@ -22,6 +22,7 @@ from ...._system.linalg import (
     total,
 )
 from ...._system.newton import magnitude_of, newton
+from ...._system.roots import RESIDUAL, balanced
 from ...._system.spectrum import spectrum
 from ...criteria import Capture
 
@@ -31,7 +32,7 @@ _LEAST_MAGNITUDE = 1e-6  # in units, for the rounding at a root that is zero
 
 class Root(NamedTuple):
     y: Any
-    slack: Any  # Newton's next step: how well the root is known
+    slack: Any  # how far the true root may be
     found: Any
     unfinished: Any  # whether Newton's method was still converging when its iterations ran out
     crept: Any  # whether Newton's method converged only linearly for a while, as at a multiple root
@@ -83,8 +84,7 @@ def settle(
     absent = peak == 0
 
     root, slack, stopped, unfinished, crept, f, matrix = newton(system, y, unit, absent, h, iterations, p)
-    finite = jnp.where(jnp.isfinite(matrix), jnp.abs(matrix), 0)
-    found = stopped & every(jnp.abs(f) <= Capture.RESIDUAL * apply(finite, magnitude_of(system, root, unit)))
+    found = stopped & balanced(f, matrix, magnitude_of(system, root, unit), jnp)
 
     real, imag, error = spectrum(matrix=matrix)
     exponent = largest(real)
@@ -155,7 +155,7 @@ def _explained(
     # The Jacobians can agree at both ends of a path that has another attractor on it.
     offset = (y - root) / unit
     room = stored((jnp.abs(far - root) + Capture.NEGLIGIBLE * jnp.abs(root)) / unit)
-    noise = Capture.RESIDUAL * (magnitude_of(system, root, unit) + _LEAST_MAGNITUDE)
+    noise = RESIDUAL * (magnitude_of(system, root, unit) + _LEAST_MAGNITUDE)
 
     def along(_: jax.Array, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         fraction, clear = carry
