@@ -12,6 +12,7 @@ import numpy as np
 from .._errors import JaxdynError
 from .._model.equations import Equations, trace
 from .._model.model import Model
+from .._system.coordinates import wrapped
 
 # Stands in for zero where a formula is 0/0 or 0·inf there. Its square is still a normal number.
 _ALMOST_ZERO = 1e-150
@@ -54,6 +55,11 @@ class Field:
             self._pull_to_totals(self.totals, y, rates, jacobians)
         return rates, jacobians
 
+    def on_lanes(self, y: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same with the points on the last axis, as `_system` has them."""
+        rates, jacobians = self(y.T, p.T)
+        return rates.T, np.moveaxis(jacobians, 0, -1)
+
     def along(self, y: np.ndarray, p: np.ndarray, axes: tuple[tuple[int, ...], ...]) -> np.ndarray:
         """At one point, as columns: the rates, the Jacobian, and the derivative along each parameter axis."""
         kernel = _single(self.equations, axes)
@@ -75,10 +81,7 @@ class Field:
         return self.wrapped(a - b)
 
     def wrapped(self, y: np.ndarray) -> np.ndarray:
-        """With the angles in [-pi, pi)."""
-        if not self.angles.any():
-            return y
-        return y - self.angles * 2 * np.pi * np.floor((y + np.pi) / (2 * np.pi) + 1e-12)
+        return wrapped(y, self.angles)
 
     def keeps_totals(self, y: np.ndarray) -> np.ndarray:
         if self.totals is None:

@@ -1,5 +1,6 @@
 """Every threshold that can change a verdict, as docs/verdicts.md gives them.
 
+What a root is, and when a real part is zero, is shared with the analysis and stands in `_system`.
 A constant anywhere else in the engine changes only what a verdict costs. None depends on any unit.
 Depths and growths are in e-folds, ages in steps, and distances on an orbit in units of its span.
 """
@@ -25,7 +26,6 @@ class Capture:
     # How much of the damping the nonlinear terms may use up. At the edge of the basin this measure is 2
     # beside a fold, and 3 beside a subcritical Hopf point.
     NONLINEARITY = 0.7
-    RESIDUAL = 1e-8  # of a root, over the size of the linear terms
     GAP = 4.0  # a real mode is slow when the others decay this many times faster
     # A slow mode's local rate over its rate at the root. It may exceed the second if the fast modes follow
     # it.
@@ -42,11 +42,8 @@ class Capture:
 
 
 class Degenerate:
-    SMALL_EXPONENT = 1e-6  # over the fastest rate: examined for being zero
-    NEUTRAL = 1e-9  # it is zero if such a change in the root, the parameters or the Jacobian could make it so
     ROTATION = 1e-4  # an imaginary part, over the fastest rate, that makes a neutral root a centre
     ON_LINE, NEAR_MULTIPLE_ROOT, DRIFT = 1e-5, 1e-2, 1e-4  # distances that count as having arrived
-    ZERO_EIGENVALUE = 1e-13  # of a conserved quantity, over the largest
     AT_SADDLE, SADDLE_FOLDS = 1e-4, 40  # how near an unstable root a point must stay, and for how long
     UNEXCITED = 1e-9  # the unstable mode's share of a start that lies in an invariant subspace
     AT_SINGULARITY = 1e-12
