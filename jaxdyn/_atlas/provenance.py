@@ -21,6 +21,7 @@ def new_record(
     model: Model, fingerprint: str, points: Points, settings: dict[str, Any], devices: str
 ) -> Record:
     period = model.forcing_period
+    values, derivatives = _parts(fingerprint)
     return Record(
         name=model.name,
         description=model.description,
@@ -31,7 +32,8 @@ def new_record(
         forcing_period=(_source(period) or "a function of p") if callable(period) else period,
         meanings=dict(model.meanings),
         source=_source(model.field),
-        fingerprint=fingerprint,
+        fingerprint=values,
+        derivatives=derivatives,
         kind=points._kind,
         count=len(points),
         axes=points._axes,
@@ -76,7 +78,7 @@ def model_of(atlas: Atlas, model: Model | None = None) -> Model:
     declared = (list(model.states), list(model.params), bool(model.nonnegative), list(model.angles))
     if declared != (list(record.states), list(record.params), record.nonnegative, record.angles):
         raise JaxdynError(f"The states or parameters of {model.name} are not those of this atlas. {fix}")
-    if fingerprint != record.fingerprint:
+    if not record.is_of(*_parts(fingerprint)):
         # Another JAX traces the same source to other operations.
         if record.versions["jax"] == library_versions()["jax"] or _source(model.field) != record.source:
             raise JaxdynError(f"The equations of {model.name} are not those of this atlas. {fix}")
@@ -86,6 +88,11 @@ def model_of(atlas: Atlas, model: Model | None = None) -> Model:
             stacklevel=3,
         )
     return model.with_values(**record.states, **record.params)
+
+
+def _parts(fingerprint: str) -> tuple[str, str | None]:
+    values, _, derivatives = fingerprint.partition("+")
+    return values, derivatives or None
 
 
 def _source(function: Any) -> str | None:

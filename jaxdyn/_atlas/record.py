@@ -10,7 +10,7 @@ FORMAT_VERSION = 1
 
 _MODEL_FIELDS = (
     *("name", "description", "states", "params", "nonnegative", "angles", "forcing_period"),
-    *("meanings", "source", "fingerprint"),
+    *("meanings", "source", "fingerprint", "derivatives"),
 )
 _POINTS_FIELDS = ("kind", "count", "labels", "seed", "digest")
 
@@ -26,7 +26,8 @@ class Record:
     forcing_period: float | str | None  # a function's source text, which is never run
     meanings: dict[str, str]
     source: str | None
-    fingerprint: str
+    fingerprint: str  # of the field's values
+    derivatives: str | None  # of the rules for its derivatives; None if it has none, or they are not recorded
 
     kind: str  # "grid", "sample" or "table"
     count: int  # of points in the whole sweep, saved or not
@@ -51,6 +52,10 @@ class Record:
         """A grid's size along each axis; for a sample or a table, the number of points."""
         return tuple(len(axis.values) for axis in self.axes if axis.values is not None) or (self.count,)
 
+    def is_of(self, fingerprint: str, derivatives: str | None) -> bool:
+        """Whether these are the recorded equations, as far as the record can tell."""
+        return self.fingerprint == fingerprint and self.derivatives in (None, derivatives)
+
     def to_json(self) -> dict[str, Any]:
         fields = dict(vars(self))
         axes = [axis.to_json() for axis in fields.pop("axes")]
@@ -60,6 +65,6 @@ class Record:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Record":
-        fields = {**stored, **stored["model"], **stored["points"]}
+        fields = {"derivatives": None, **stored, **stored["model"], **stored["points"]}
         fields["axes"] = tuple(map(Axis.from_json, fields["axes"]))
         return cls(**{field.name: fields[field.name] for field in dataclasses.fields(cls)})

@@ -1,9 +1,7 @@
 """A model's field, traced once and checked: the form that every kernel works on."""
 
 import dataclasses
-import hashlib
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
@@ -12,10 +10,10 @@ import numpy as np
 from jax.extend import core
 
 from .._errors import JaxdynError, unknown_name
+from .dataflow import nested
+from .fingerprint import fingerprint
 from .model import Model
-
-_JUMPS = {"lt", "le", "gt", "ge", "sign", "floor", "ceil", "round", "rem", "argmax", "argmin"}
-_KINKS = {"max", "min", "abs", "clamp", "reduce_max", "reduce_min", "sort"}
+from .smoothness import jumps_and_kinks
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,7 +23,7 @@ class Equations:
     The methods take one point, with the parameters as a vector, inside `jax.enable_x64()`.
     """
 
-    fingerprint: str  # of the operations and of every constant that the field closes over
+    fingerprint: str  # of the operations, their derivatives' rules, and every constant that they close over
     states: int
     params: int
     nonnegative: tuple[bool, ...]
@@ -35,6 +33,8 @@ class Equations:
     switches: bool  # whether it may have jumps or kinks
     field_jaxpr: Any = dataclasses.field(compare=False, repr=False)
     period_jaxpr: Any = dataclasses.field(compare=False, repr=False)
+    # The start and the parameters of the model that was traced: a place where the field makes sense.
+    defaults: tuple[tuple[float, ...], tuple[float, ...]] = dataclasses.field(compare=False, repr=False)
 
     def rate(self, t: Any, y: Any, p: Any) -> jax.Array:
         return core.jaxpr_as_fun(self.field_jaxpr)(jnp.asarray(t, float), y, *p)[0]
@@ -78,18 +78,19 @@ def trace(model: Model, *, any_time_dependence: bool = False) -> Equations:
             "Model(..., forcing_period=2 * np.pi); only periodic dependence on time can be classified."
         )
     populations = model._populations()
-    operations = _operations_on_motion(field_jaxpr.jaxpr)
+    jumps, kinks = jumps_and_kinks(field_jaxpr)
     return Equations(
-        fingerprint=_fingerprint(field_jaxpr, period_jaxpr),
+        fingerprint=fingerprint(field_jaxpr, period_jaxpr),
         states=len(model.states),
         params=len(model.params),
         nonnegative=tuple(name in populations for name in model.states),
         angles=tuple(name in model.angles for name in model.states),
         forced=period_jaxpr is not None,
-        jumps=bool(operations & _JUMPS),
-        switches=bool(operations & (_JUMPS | _KINKS)),
+        jumps=jumps,
+        switches=jumps or kinks,
         field_jaxpr=field_jaxpr,
         period_jaxpr=period_jaxpr,
+        defaults=(tuple(model.states.values()), tuple(model.params.values())),
     )
 
 
@@ -158,59 +159,14 @@ def _jaxpr(function: Callable[..., jax.Array], inputs: list[Any], subject: str) 
             f"{subject} raised {type(error).__name__}: {str(error).partition(chr(10))[0]}. A field takes "
             "(t, y, p), with y a vector of the states and p a dict of the parameters, and uses jax.numpy."
         ) from error
-    if any("callback" in eqn.primitive.name for inner in _nested(jaxpr) for eqn in inner.eqns):
+    if any("callback" in eqn.primitive.name for inner in nested(jaxpr) for eqn in inner.eqns):
         raise JaxdynError(
             f"{subject} calls back to Python, which compiled kernels cannot. Remove the callback."
         )
     return jaxpr
 
 
-def _nested(value: Any) -> Iterator[Any]:
-    """Every jaxpr in `value`, the outer ones first."""
-    if isinstance(value, tuple | list):
-        for item in value:
-            yield from _nested(item)
-    elif isinstance(value, core.Jaxpr | core.ClosedJaxpr):
-        yield getattr(value, "jaxpr", value)
-        for eqn in value.eqns:
-            yield from _nested(list(eqn.params.values()))
-
-
-def _operations_on_motion(jaxpr: core.Jaxpr) -> set[str]:
-    """The names of the operations that the time or the state goes through."""
-    moving = set(jaxpr.invars[:2])
-    names: set[str] = set()
-    for eqn in jaxpr.eqns:
-        if any(isinstance(atom, core.Var) and atom in moving for atom in eqn.invars):
-            moving.update(eqn.outvars)
-            inner = [nested for body in _nested(list(eqn.params.values())) for nested in body.eqns]
-            names.update(each.primitive.name for each in [eqn, *inner])
-    return names
-
-
 def _uses_first_input(jaxpr: core.Jaxpr) -> bool:
     from jax.interpreters.partial_eval import dce_jaxpr
 
     return dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[1][0]
-
-
-def _fingerprint(*jaxprs: core.ClosedJaxpr | None) -> str:
-    digest = hashlib.sha256()
-    for closed in jaxprs:
-        # Addresses and source locations differ between runs of the same equations.
-        digest.update(re.sub(r" at (0x[0-9a-f]+|\S+:\d+)", "", str(closed)).encode())
-        for constant in _constants(closed):
-            digest.update(np.asarray(constant).tobytes())
-    return digest.hexdigest()
-
-
-def _constants(value: Any) -> Iterator[Any]:
-    """Every constant in `value`, whole: a jaxpr's text abbreviates or omits arrays."""
-    if isinstance(value, tuple | list):
-        for item in value:
-            yield from _constants(item)
-    elif isinstance(value, core.Jaxpr | core.ClosedJaxpr):
-        yield from getattr(value, "consts", ())
-        for eqn in value.eqns:
-            yield from (atom.val for atom in eqn.invars if isinstance(atom, core.Literal))
-            yield from _constants(list(eqn.params.values()))

@@ -55,11 +55,13 @@ def _model_differences(saved: Record, wanted: Record) -> Iterator[str]:
             [f"the model was {saved.name} and is now {wanted.name}"] if saved.name != wanted.name else changes
         )
         return
-    if saved.fingerprint != wanted.fingerprint:
+    if not saved.is_of(wanted.fingerprint, wanted.derivatives):
         if saved.source != wanted.source:
             yield "the equations have changed"
         elif saved.versions["jax"] != wanted.versions["jax"]:
             yield f"the equations cannot be compared, as they were traced by JAX {saved.versions['jax']}"
+        elif saved.fingerprint == wanted.fingerprint:
+            yield "the equations have changed, in the rule for a derivative"
         else:
             yield "the equations have changed, in a constant or a function that the field uses"
     yield from changed(fixed(saved), fixed(wanted), "{}")
