@@ -1,7 +1,8 @@
 """What a kernel is compiled for, and what the result can do."""
 
+import contextlib
 import dataclasses
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any, Protocol
 
 import jax
@@ -9,6 +10,13 @@ import numpy as np
 
 USUAL_LANES = 128
 Layout = tuple[tuple[str, tuple[int, ...], str], ...]  # each array's name, shape for one lane, and dtype
+# In a jitted function of this name 0·∞ is NaN, as in JAX. In the rest of a kernel a compiler may take a
+# constant zero times anything for zero.
+EXACT = "exact_arithmetic"
+
+
+class Unsupported(Exception):
+    """A back end has no translation for one of a kernel's operations, or finds the kernel too large."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,8 +28,7 @@ class Signature:
     lanes: int = USUAL_LANES
 
     def apply(self, inputs: Mapping[str, jax.Array]) -> Any:
-        """The kernel's result, whatever strictness the user has asked of JAX."""
-        with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        with lenient():
             return self.kernel(*self.statics, **inputs)
 
 
@@ -33,6 +40,24 @@ class Compiled(Protocol):
 
     def stored(self) -> Any:
         """What the class needs to be made again in another process."""
+
+
+class Backend(Protocol):
+    """A compiler: a class whose instances are `Compiled`."""
+
+    def serves(self, device: Any) -> bool: ...
+
+    def compile(self, signature: Signature, device: Any) -> Compiled:
+        """Raises `Unsupported` for a kernel that it leaves to the next back end."""
+
+    def restore(self, signature: Signature, device: Any, *stored: Any) -> Compiled: ...
+
+
+@contextlib.contextmanager
+def lenient() -> Iterator[None]:
+    """Sets aside whatever strictness the user has asked of JAX."""
+    with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
 
 
 def layout(arrays: Mapping[str, Any]) -> Layout:

@@ -41,6 +41,10 @@ class XlaKernel:
         self._result_type, self._outputs = result_type, outputs
         self.lanes, self._capacity = sizes(signature, device.platform)
 
+    @staticmethod
+    def serves(device: Any) -> bool:
+        return True
+
     @classmethod
     def compile(cls, signature: Signature, device: Any) -> Self:
         whole, shape, found = program(signature, device.platform)
@@ -55,7 +59,8 @@ class XlaKernel:
         return cls(signature, device, executable, *found)
 
     @classmethod
-    def restore(cls, signature: Signature, device: Any, code: Any, *result: Any) -> Self:
+    def restore(cls, signature: Signature, device: Any, *stored: Any) -> Self:
+        code, *result = stored
         executable = serialize_executable.deserialize_and_load(
             code[0], code[1], code[2], backend=device.client, execution_devices=[device]
         )

@@ -21,9 +21,9 @@ from typing import Any
 
 import numpy as np
 
-from .._backend.llvm.graph import Unsupported
 from .._backend.llvm.kernel import NativeKernel
 from .._backend.runner import Runner
+from .._backend.signature import Unsupported
 from .._engine import engine
 from .._model.equations import Equations
 from .._outcomes import Verdicts

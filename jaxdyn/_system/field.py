@@ -7,8 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from .._backend.signature import EXACT
 from .._model.equations import Equations
 from .linalg import every, identity, stored
+from .tangents import rate_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,9 +20,16 @@ def traced_once(function: Function) -> Function:
     return cast(Function, jax.jit(function, static_argnums=0))
 
 
+def _exact(function: Function) -> Function:
+    """Has every compiler keep the model's own 0·∞ and 0/0."""
+    function.__name__ = EXACT
+    return function
+
+
 @traced_once
+@_exact
 def field(equations: Equations, t: jax.Array, y: jax.Array, p: jax.Array) -> jax.Array:
-    return jax.vmap(equations.rate, in_axes=(0, 1, 1), out_axes=1)(t, y, p)
+    return jax.vmap(rate_of(equations), in_axes=(0, 1, 1), out_axes=1)(t, y, p)
 
 
 @traced_once

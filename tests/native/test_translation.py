@@ -9,7 +9,7 @@ import scipy.special
 from jax import lax
 
 from jaxdyn._backend.llvm import machine
-from jaxdyn._backend.llvm.graph import Unsupported
+from jaxdyn._backend.signature import Unsupported
 
 SPECIAL = np.array(
     [0.0, 1.0, -1.0, 0.5, 2.5, -3.5, np.inf, -np.inf, np.nan, 1e-300, 1e300, -1e300, 800, -800]

@@ -1,7 +1,6 @@
 """Operations on single nodes, with the meaning that XLA gives them. Constants are folded on the way.
 
-One rule differs from XLA's: a constant zero times anything is zero, even times infinity. That takes the
-structural zeros out of every Jacobian.
+Only a structural zero times infinity is zero. That keeps the products with zero out of every Jacobian.
 """
 
 import functools
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .graph import BOOL, LANES, Node, vector_type
+from .graph import BOOL, LANES, Node, literal, vector_type
 
 Operation = Callable[..., Node]
 
@@ -28,7 +27,7 @@ def folding(compute: Callable[..., Any]) -> Callable[[Operation], Operation]:
             if operands[0].constant is None or operands[-1].constant is None:
                 return build(*operands)
             value = compute(*(operand.constant for operand in operands))
-            return operands[0].graph.constant(value, value.dtype)
+            return operands[0].graph.constant(value, value.dtype, any(each.structural for each in operands))
 
         return operation
 
@@ -67,11 +66,15 @@ def subtract(a: Node, b: Node) -> Node:
     return a if b.constant == 0 else _binary(a, b, "fsub contract", "sub")
 
 
+def _annihilates(a: Node) -> bool:
+    return a.structural or (a.constant == 0 and not (a.graph.exact and a.dtype.kind == "f"))
+
+
 @folding(np.multiply)
 def multiply(a: Node, b: Node) -> Node:
-    if a.constant == 0 or b.constant == 1:
+    if _annihilates(a) or b.constant == 1:
         return a
-    if b.constant == 0 or a.constant == 1:
+    if _annihilates(b) or a.constant == 1:
         return b
     return _binary(a, b, "fmul contract", "mul")
 
@@ -97,7 +100,7 @@ def divide(a: Node, b: Node) -> Node:
 def _divide_floats(a: Node, b: Node) -> Node:
     if b.constant is not None and 1e-30 < abs(b.constant) < 1e30:
         return multiply(a, 1 / b.constant)
-    return a if a.constant == 0 else _binary(a, b, "fdiv", "")
+    return a if _annihilates(a) else _binary(a, b, "fdiv", "")
 
 
 @folding(lambda a, b: (a - np.fmod(a, b)) // b)
@@ -143,6 +146,8 @@ def invert(a: Node) -> Node:
 def select(condition: Node, a: Node, b: Node) -> Node:
     if condition.constant is not None or a is b:
         return a if condition.constant else b
+    if a.structural != b.structural and a.constant == b.constant and literal(a) == literal(b):
+        return a if a.structural else b
     # The same choice made twice over, as when a loop that masks its own lanes is masked again.
     if a.text.startswith("select") and a.operands[0] is condition:
         a = a.operands[1]
@@ -154,18 +159,24 @@ def _select_text(dtype: np.dtype) -> str:
     return f"select {vector_type(BOOL)} {{0}}, {vector_type(dtype)} {{1}}, {vector_type(dtype)} {{2}}"
 
 
-def _extreme(compute: Callable[..., Any], beats: Operation) -> Operation:
+def _extreme(compute: Callable[..., Any], beats: Operation, tie: Operation) -> Operation:
+    """`tie` combines the bits of equal floats, so that −0 counts as less than 0."""
+
     def build(a: Node, b: Node) -> Node:
         if b.constant is not None:
             a, b = b, a
         # One instruction, which already passes on a NaN in `b`.
         chosen = select(beats(a, b), a, b)
-        return select(unequal(a, a), a, chosen) if a.dtype.kind == "f" else chosen
+        if a.dtype.kind != "f":
+            return chosen
+        if a.graph.exact and not a.constant:
+            chosen = select(equal(a, b), bitcast(tie(_unsigned(a), _unsigned(b)), a.dtype), chosen)
+        return select(unequal(a, a), a, chosen)
 
     return folding(compute)(build)
 
 
-maximum, minimum = _extreme(np.maximum, greater), _extreme(np.minimum, less)
+maximum, minimum = _extreme(np.maximum, greater, both), _extreme(np.minimum, less, either)
 
 
 def clamp(low: Any, a: Node, high: Any) -> Node:
@@ -219,6 +230,13 @@ def shift_right(a: Node, count: Any) -> Node:
     return select(_fits(a, count), moved, like(a, 0))
 
 
+def shift_right_signed(a: Node, count: Node) -> Node:
+    """Fills with the highest bit."""
+    signed = np.dtype(f"i{a.dtype.itemsize}")
+    count = select(_fits(a, count), count, like(count, 8 * a.dtype.itemsize - 1))
+    return bitcast(_right(bitcast(a, signed), bitcast(count, signed)), a.dtype)
+
+
 def _fits(a: Node, count: Any) -> Node:
     return less(_unsigned(like(a, count)), 8 * a.dtype.itemsize)
 
@@ -250,10 +268,16 @@ def convert(a: Node, dtype: np.dtype) -> Node:
     if source == "f" != target:
         # Out of range LLVM's conversion is undefined, where XLA's saturates.
         limits, wide = np.iinfo(dtype), convert(a, np.dtype(float))
-        inside = clamp(limits.min, wide, np.nextafter(limits.max + 1.0, 0))
-        a = select(equal(wide, wide), inside, like(wide, 0))
+        inside = select(equal(wide, wide), maximum(wide, limits.min), like(wide, 0))
+        highest = a.graph.constant(limits.max, dtype)
+        return select(at_least(wide, limits.max + 1.0), highest, _converted(inside, dtype))
+    return _converted(a, dtype)
+
+
+def _converted(a: Node, dtype: np.dtype) -> Node:
+    source, target = a.dtype.kind, dtype.kind
     if a.constant is not None:
-        return a.graph.constant(a.constant.astype(dtype), dtype)
+        return a.graph.constant(a.constant.astype(dtype), dtype, a.structural)
     wider = dtype.itemsize > a.dtype.itemsize
     if target == "f":
         name = {"f": "fpext" if wider else "fptrunc", "i": "sitofp", "u": "uitofp"}[source]

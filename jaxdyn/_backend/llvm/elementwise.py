@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from jax import lax
 
+from ..signature import Unsupported
 from . import arithmetic as ar
 from . import functions as fn
 from .arithmetic import Operation
-from .graph import INT, Node, Unsupported
+from .graph import BOOL, INT, Node
 from .routines import look_up
+from .rule import ANY_KIND, BITS, FLOATS, INTEGERS, NUMBERS, Result, Rule, anything, ignoring, unset
 
-Rule = Callable[..., Any]
 _FEW_OPTIONS = 12  # among which selecting is quicker than a table in memory
 
 
@@ -39,7 +40,16 @@ def _ordinal(a: Node) -> Node:
 def _select_n(which: Node, *cases: Node) -> Node:
     if which.dtype == bool:
         return ar.select(which, cases[-1], cases[0])
-    return pick(list(cases), which)
+    return pick(list(cases), clamped(which, len(cases) - 1))
+
+
+def clamped(place: Node, last: int) -> Node:
+    """The nearest of the places from 0 to `last`."""
+    if not last:
+        return place.graph.constant(0, INT)
+    if place.dtype == np.uint64:
+        place = ar.minimum(place, last)
+    return ar.clamp(0, ar.convert(place, INT), last)
 
 
 def pick(options: list[Node], place: Node) -> Node:
@@ -68,26 +78,39 @@ _FROM_LIBRARY = {
         for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")
     },
 }
-OPERATIONS: dict[str, Operation] = {
+_ON_FLOATS: dict[str, Operation] = {
+    "floor": ar.floor,
+    "ceil": ar.ceil,
+    "sqrt": ar.sqrt,
+    "rsqrt": lambda a: ar.divide(ar.like(a, 1), ar.sqrt(a)),
+    "is_finite": lambda a: ar.less(ar.absolute(a), np.inf),
+    "erf": _gaussian("erf"),
+    "erfc": _gaussian("erfc"),
+    **{name: getattr(fn, name) for name in ("exp", "expm1", "log", "tanh", "logistic", "sin", "cos")},
+    **{name: fn.from_library(name, compute) for name, compute in _FROM_LIBRARY.items()},
+}
+_ON_NUMBERS: dict[str, Operation] = {
     "add": ar.add,
     "add_any": ar.add,
     "sub": ar.subtract,
-    "mul": ar.multiply,
     "div": ar.divide,
     "rem": lambda a, b: _fmod(a, b) if a.dtype.kind == "f" else ar.whole_remainder(a, b),
     "neg": ar.negative,
     "abs": ar.absolute,
     "sign": ar.sign,
+    "square": lambda a: ar.multiply(a, a),
+    "pow": _power,
+}
+_ON_INTEGERS: dict[str, Operation] = {
+    "shift_left": ar.shift_left,
+    "shift_right_logical": ar.shift_right,
+    "shift_right_arithmetic": ar.shift_right_signed,
+}
+_ON_BITS: dict[str, Operation] = {"and": ar.both, "or": ar.either, "xor": ar.differing, "not": ar.invert}
+_ON_ANY_KIND: dict[str, Operation] = {
     "max": ar.maximum,
     "min": ar.minimum,
     "clamp": ar.clamp,
-    "floor": ar.floor,
-    "ceil": ar.ceil,
-    "square": lambda a: ar.multiply(a, a),
-    "sqrt": ar.sqrt,
-    "rsqrt": lambda a: ar.divide(ar.like(a, 1), ar.sqrt(a)),
-    "pow": _power,
-    "is_finite": lambda a: ar.less(ar.absolute(a), np.inf),
     "eq": ar.equal,
     "ne": ar.unequal,
     "lt": ar.less,
@@ -96,32 +119,26 @@ OPERATIONS: dict[str, Operation] = {
     "ge": ar.at_least,
     "lt_to": lambda a, b: ar.less(_ordinal(a), _ordinal(b)),
     "le_to": lambda a, b: ar.at_most(_ordinal(a), _ordinal(b)),
-    "and": ar.both,
-    "or": ar.either,
-    "xor": ar.differing,
-    "not": ar.invert,
-    "shift_left": ar.shift_left,
-    "shift_right_logical": ar.shift_right,
     "select_n": _select_n,
-    "erf": _gaussian("erf"),
-    "erfc": _gaussian("erfc"),
-    **{name: getattr(fn, name) for name in ("exp", "expm1", "log", "tanh", "logistic", "sin", "cos")},
-    **{name: fn.from_library(name, compute) for name, compute in _FROM_LIBRARY.items()},
 }
 
 
-def _elementwise(operation: Operation) -> Rule:
-    return lambda _, *arrays, **__: each(operation, *arrays)
+def _elementwise(operation: Operation) -> Callable[..., np.ndarray]:
+    return lambda _, *arrays: each(operation, *arrays)
 
 
-def _round(_: Any, x: np.ndarray, *, rounding_method: Any) -> np.ndarray:
-    return each(
-        ar.round_away if rounding_method == lax.RoundingMethod.AWAY_FROM_ZERO else ar.round_to_even, x
-    )
+def _round(_: Result, x: np.ndarray, *, rounding_method: Any) -> np.ndarray:
+    methods = lax.RoundingMethod
+    operations = {methods.AWAY_FROM_ZERO: ar.round_away, methods.TO_NEAREST_EVEN: ar.round_to_even}
+    return each(operations[rounding_method], x)
 
 
-def _bitcast(result: Any, x: np.ndarray, **_: Any) -> np.ndarray:
-    if x.shape != result.shape:
+def _convert(result: Result, x: np.ndarray) -> np.ndarray:
+    return each(lambda a: ar.convert(a, result.dtype), x)
+
+
+def _bitcast(result: Result, x: np.ndarray) -> np.ndarray:
+    if x.shape != result.shape or result.dtype == BOOL:
         raise Unsupported("a bitcast between types of unequal size")
     return each(lambda a: ar.bitcast(a, result.dtype), x)
 
@@ -135,12 +152,12 @@ def _along(x: np.ndarray, axes: Any, combine: Callable[[list[Node]], Node]) -> n
     return combined
 
 
-def _reduction(operation: Operation) -> Rule:
-    return lambda _, x, *, axes, **__: _along(x, axes, functools.partial(functools.reduce, operation))
+def _reduction(operation: Operation) -> Callable[..., np.ndarray]:
+    return lambda _, x, *, axes: _along(x, axes, functools.partial(functools.reduce, operation))
 
 
-def _running(operation: Operation) -> Rule:
-    def rule(_: Any, x: np.ndarray, *, axis: int, reverse: bool) -> np.ndarray:
+def _running(operation: Operation) -> Callable[..., np.ndarray]:
+    def rule(_: Result, x: np.ndarray, *, axis: int, reverse: bool) -> np.ndarray:
         order = slice(None, None, -1 if reverse else 1)
         slices = [part.copy() for part in np.split(x, x.shape[axis], axis)][order]
         return np.concatenate(
@@ -150,8 +167,8 @@ def _running(operation: Operation) -> Rule:
     return rule
 
 
-def _place_of(beats: Operation) -> Rule:
-    def rule(result: Any, x: np.ndarray, *, axes: Any, **_: Any) -> np.ndarray:
+def _place_of(beats: Operation) -> Callable[..., np.ndarray]:
+    def rule(result: Result, x: np.ndarray, *, axes: Any) -> np.ndarray:
         def search(nodes: list[Node]) -> Node:
             best, place = nodes[0], nodes[0].graph.constant(0, result.dtype)
             for number, node in enumerate(nodes[1:], 1):
@@ -165,36 +182,67 @@ def _place_of(beats: Operation) -> Rule:
     return rule
 
 
-def _dot_general(
-    result: Any, a: np.ndarray, b: np.ndarray, *, dimension_numbers: Any, **_: Any
-) -> np.ndarray:
+def _in_pairs(operation: Operation, nodes: list[Node]) -> Node:
+    """Combined half by half, so that the rows of a sparse matrix share the terms for its zeros."""
+    half = len(nodes) // 2
+    return (
+        operation(_in_pairs(operation, nodes[:half]), _in_pairs(operation, nodes[half:]))
+        if half
+        else nodes[0]
+    )
+
+
+def _dot_general(result: Result, a: np.ndarray, b: np.ndarray, *, dimension_numbers: Any) -> np.ndarray:
     (a_summed, b_summed), (a_batch, b_batch) = dimension_numbers
 
     def arranged(x: np.ndarray, batch: Any, summed: Any) -> np.ndarray:
         """As (batch, free, summed)."""
+        if not np.can_cast(x.flat[0].dtype, result.dtype):
+            raise Unsupported("a product of a narrower type than its factors")
         free = [axis for axis in range(x.ndim) if axis not in (*batch, *summed)]
         sizes = [math.prod(x.shape[axis] for axis in axes) for axes in (batch, free, summed)]
-        x = each(lambda node: ar.convert(node, result.dtype), x)
-        return x.transpose(*batch, *free, *summed).reshape(sizes)
+        return _convert(result, x).transpose(*batch, *free, *summed).reshape(sizes)
 
-    terms = each(
-        ar.multiply, arranged(a, a_batch, a_summed)[:, :, None], arranged(b, b_batch, b_summed)[:, None]
+    times, plus = (ar.both, ar.either) if result.dtype == BOOL else (ar.multiply, ar.add)
+    terms = each(times, arranged(a, a_batch, a_summed)[:, :, None], arranged(b, b_batch, b_summed)[:, None])
+    return _along(terms, (3,), functools.partial(_in_pairs, plus)).reshape(result.shape)
+
+
+def _is_plain_precision(precision: Any) -> bool:
+    """A CPU ignores these, but not a named algorithm."""
+    return precision is None or (
+        type(precision) is tuple and all(isinstance(each, lax.Precision) for each in precision)
     )
-    return _reduction(ar.add)(result, terms, axes=(3,)).reshape(result.shape)
 
 
-_COMBINING = {"sum": ar.add, "prod": ar.multiply, "max": ar.maximum, "min": ar.minimum}
+_COMBINING = {
+    "sum": (ar.add, NUMBERS),
+    "prod": (ar.multiply, NUMBERS),
+    "max": (ar.maximum, ANY_KIND),
+    "min": (ar.minimum, ANY_KIND),
+}
 RULES: dict[str, Rule] = {
-    **{name: _elementwise(operation) for name, operation in OPERATIONS.items()},
-    **{f"reduce_{name}": _reduction(operation) for name, operation in _COMBINING.items()},
-    **{f"cum{name}": _running(operation) for name, operation in _COMBINING.items()},
-    "reduce_and": _reduction(ar.both),
-    "reduce_or": _reduction(ar.either),
-    "argmax": _place_of(ar.greater),
-    "argmin": _place_of(ar.less),
-    "dot_general": _dot_general,
-    "integer_pow": lambda _, x, *, y: each(lambda a: ar.integer_power(a, y), x),
-    "round": _round,
-    "convert_element_type": lambda result, x, **_: each(lambda a: ar.convert(a, result.dtype), x),
-    "bitcast_convert_type": _bitcast,
+    **{name: Rule(_elementwise(how), FLOATS, accuracy=unset) for name, how in _ON_FLOATS.items()},
+    **{name: Rule(_elementwise(how), NUMBERS) for name, how in _ON_NUMBERS.items()},
+    **{name: Rule(_elementwise(how), INTEGERS) for name, how in _ON_INTEGERS.items()},
+    **{name: Rule(_elementwise(how), BITS) for name, how in _ON_BITS.items()},
+    **{name: Rule(_elementwise(how), ANY_KIND) for name, how in _ON_ANY_KIND.items()},
+    **{
+        f"reduce_{name}": Rule(_reduction(how), kinds, out_sharding=anything)
+        for name, (how, kinds) in (_COMBINING | {"and": (ar.both, BITS), "or": (ar.either, BITS)}).items()
+    },
+    **{f"cum{name}": Rule(_running(how), kinds) for name, (how, kinds) in _COMBINING.items()},
+    "mul": Rule(_elementwise(ar.multiply), NUMBERS, out_dtype=unset),
+    "argmax": Rule(_place_of(ar.greater), ANY_KIND, index_dtype=anything),
+    "argmin": Rule(_place_of(ar.less), ANY_KIND, index_dtype=anything),
+    "dot_general": Rule(
+        _dot_general,
+        ANY_KIND,
+        precision=_is_plain_precision,
+        **ignoring("preferred_element_type", "out_sharding"),
+    ),
+    "integer_pow": Rule(lambda _, x, *, y: each(lambda a: ar.integer_power(a, y), x), NUMBERS),
+    "round": Rule(_round, FLOATS),
+    "convert_element_type": Rule(_convert, ANY_KIND, **ignoring("new_dtype", "weak_type", "sharding")),
+    "bitcast_convert_type": Rule(_bitcast, NUMBERS, new_dtype=anything),
 }

@@ -38,13 +38,15 @@ from .arithmetic import (
     unequal,
 )
 from .graph import FLOAT, INT, Node
-from .routines import call_library
+from .routines import call_library, call_library_rarely
 
 # Adding this to a float rounds it to a whole number, which the sum's low bits then hold.
 _ROUNDER = 1.5 * 2.0**52
 # Sums of parts whose products with a whole number up to 2^20 are exact (Cody and Waite 1980).
 LN_2 = (0.6931471803691238, 1.9082149292705877e-10)
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
+# How far those parts reduce an angle to rounding, without and with products that are never rounded.
+_NEAR_ANGLE, _NEAR_ANGLE_FUSED = 1e6, 1e12
 
 
 def economised(taylor: Sequence[float], low: float, high: float, terms: int) -> list[float]:
@@ -75,9 +77,9 @@ def _polynomial(coefficients: Sequence[float], x: Node) -> Node:
 def _reduced(x: Node, parts: Sequence[float]) -> tuple[Node, Node]:
     """`x` less the nearest multiple of the sum of `parts`, and an integer whose low bits count them."""
     rounded = add(multiply(x, 1 / sum(parts)), _ROUNDER)
-    count = subtract(rounded, _ROUNDER)
+    minus_count = subtract(_ROUNDER, rounded)
     for part in parts:
-        x = subtract(x, multiply(count, part))
+        x = intrinsic("fmuladd", minus_count, like(x, part), x)
     return x, bitcast(rounded, INT)
 
 
@@ -86,6 +88,11 @@ def _exp_parts(x: Node) -> tuple[Node, Node]:
     rest, count = _reduced(clamp(-708.5, x, 710.0), LN_2)
     half_scale = bitcast(shift_left(add(count, 1022), 52), FLOAT)
     return add(rest, multiply(multiply(rest, rest), _polynomial(_EXP, rest))), half_scale
+
+
+def _odd_at_zero(x: Node, value: Node) -> Node:
+    """Keeps the sign of a zero."""
+    return select(equal(x, 0), x, value)
 
 
 def _in_double(compute: Callable[..., Any]) -> Callable[[Operation], Operation]:
@@ -104,7 +111,7 @@ def exp(x: Node) -> Node:
 @_in_double(np.expm1)
 def expm1(x: Node) -> Node:
     small, half_scale = _exp_parts(x)
-    return multiply(add(multiply(small, half_scale), subtract(half_scale, 0.5)), 2.0)
+    return _odd_at_zero(x, multiply(add(multiply(small, half_scale), subtract(half_scale, 0.5)), 2.0))
 
 
 @_in_double(np.tanh)
@@ -141,17 +148,22 @@ log = _in_double(np.log)(lambda x: _log_parts(x)[0])
 
 
 def _sine(x: Node, quarter_turns: int) -> Node:
-    """sin(x + quarter_turns·π/2). Beyond 1e6 its error may be as large as the rounding of `x` itself."""
+    """sin(x + quarter_turns·π/2)."""
     rest, count = _reduced(x, _HALF_PI)
-    rest, count = clamp(-0.8, rest, 0.8), add(count, quarter_turns)
+    count = add(count, quarter_turns)
     square = multiply(rest, rest)
     sine = add(rest, multiply(multiply(rest, square), _polynomial(_SIN, square)))
     cosine = add(multiply(square, _polynomial(_COS, square)), 1.0)
     value = select(unequal(both(count, 1), 0), cosine, sine)
-    return bitcast(differing(bitcast(value, INT), shift_left(both(count, 2), 62)), FLOAT)
+    value = bitcast(differing(bitcast(value, INT), shift_left(both(count, 2), 62)), FLOAT)
+    far = greater(absolute(x), _NEAR_ANGLE_FUSED if x.graph.fuses else _NEAR_ANGLE)
+    return call_library_rarely("cos" if quarter_turns else "sin", x, far, value)
 
 
-sin, cos = _in_double(np.sin)(lambda x: _sine(x, 0)), _in_double(np.cos)(lambda x: _sine(x, 1))
+sin, cos = (
+    _in_double(np.sin)(lambda x: _odd_at_zero(x, _sine(x, 0))),
+    _in_double(np.cos)(lambda x: _sine(x, 1)),
+)
 
 
 def from_library(name: str, compute: Callable[..., Any]) -> Operation:
@@ -168,8 +180,9 @@ def _power(base: Node, exponent: Node) -> Node:
     value = select(equal(size, 1), size, value)
     half = multiply(exponent, 0.5)
     is_whole, is_even = equal(floor(exponent), exponent), equal(floor(half), half)
-    below_zero = select(is_whole, select(is_even, value, negative(value)), like(base, np.nan))
-    value = select(less(base, 0), below_zero, value)
+    no_root = both(less(base, 0), less(size, np.inf))
+    signed = select(is_even, value, intrinsic("copysign", value, base))
+    value = select(is_whole, signed, select(no_root, like(base, np.nan), value))
     # Small whole exponents are multiplied out, so that 3² is exactly 9 and a start on a root stays on it.
     exact, square, bits = like(base, 1), base, convert(exponent, INT)
     for bit in (1, 2, 4):
@@ -189,5 +202,7 @@ def power(base: Node, exponent: Node) -> Node:
 
 
 def _half_power(base: Node, exponent: float) -> Node:
+    # A power of −∞ or −0 is that of its size.
+    base = select(equal(base, -np.inf), like(base, np.inf), select(equal(base, 0), like(base, 0), base))
     rising = multiply(integer_power(base, int(abs(exponent))), sqrt(base))
     return rising if exponent > 0 else divide(like(base, 1), rising)

@@ -6,16 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ..signature import Unsupported
+
 BOOL, INT, FLOAT = np.dtype(bool), np.dtype(np.int64), np.dtype(np.float64)
 # Stands in an instruction's text for the number of lanes, which is chosen once the program's size is known.
 LANES = "#"
 _SCALARS = {BOOL: "i1", np.dtype(np.float32): "float", FLOAT: "double"} | {
     np.dtype(f"{kind}{size}"): f"i{8 * size}" for kind in "iu" for size in (1, 2, 4, 8)
 }
-
-
-class Unsupported(Exception):
-    """The function has an operation with no translation, or is too large to write out."""
 
 
 def scalar_type(dtype: Any) -> str:
@@ -41,7 +39,10 @@ class Block:
 
 @dataclasses.dataclass(eq=False, slots=True)
 class Node:
-    """One scalar. `text` is its LLVM instruction, with {0}, {1}, ... for the operands."""
+    """One scalar. `text` is its LLVM instruction, with {0}, {1}, ... for the operands.
+
+    A text of several instructions names their results itself, after the node's name, {own}.
+    """
 
     graph: "Graph"
     dtype: np.dtype
@@ -49,23 +50,27 @@ class Node:
     text: str = ""
     operands: tuple["Node", ...] = ()
     constant: Any = None
+    structural: bool = False  # a zero whose product with anything is zero, as that of an unmoved tangent is
 
 
 class Graph:
     """Each operation is made once, outside every loop that it does not depend on."""
 
-    def __init__(self, most_operations: int) -> None:
+    def __init__(self, most_operations: int, *, exact: bool, fuses: bool) -> None:
+        self.exact = exact  # while it holds, the zeros that are made are not structural
+        self.fuses = fuses  # whether the processor multiplies and adds with one rounding
         self.root = self._current = Block(0)
         self._known: dict[Hashable, Node] = {}
         self._room = most_operations
         self.tables: dict[tuple[Node, ...], int] = {}  # constants that are looked up, and each table's number
 
-    def constant(self, value: Any, dtype: Any) -> Node:
+    def constant(self, value: Any, dtype: Any, structural: bool = False) -> Node:
         number = dtype.type(value)
-        key = (dtype, number.tobytes())
+        structural = bool(dtype.kind == "f" and number == 0 and (structural or not self.exact))
+        key = (dtype, number.tobytes(), structural)
         if key not in self._known:
             scalar_type(dtype)
-            self._known[key] = Node(self, dtype, self.root, constant=number)
+            self._known[key] = Node(self, dtype, self.root, constant=number, structural=structural)
         return self._known[key]
 
     def operation(self, text: str, dtype: Any, *operands: Node) -> Node:

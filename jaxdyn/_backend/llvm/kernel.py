@@ -20,9 +20,16 @@ class NativeKernel:
         self._function = machine.Function(code)
         self.lanes, self.operations = code.lanes, code.operations
 
+    @staticmethod
+    def serves(device: Any) -> bool:
+        return device.platform == "cpu" and machine.host().supported
+
     @classmethod
-    def compile(cls, signature: Signature) -> Self:
-        """Raises `Unsupported` for a kernel that is XLA's to compile."""
+    def restore(cls, signature: Signature, device: Any, *stored: Any) -> Self:
+        return cls(*stored)
+
+    @classmethod
+    def compile(cls, signature: Signature, device: Any) -> Self:
         names = [name for name, _, _ in signature.inputs]
         one_point = [jax.ShapeDtypeStruct((*shape, 1), kind) for _, shape, kind in signature.inputs]
         # More registers for each value keep the processor busy while the first waits for a result.
@@ -31,7 +38,7 @@ class NativeKernel:
             jaxpr, result = jax.make_jaxpr(
                 lambda *arrays: signature.apply(dict(zip(names, arrays, strict=True))), return_shape=True
             )(*one_point)
-            source = machine.write_source(jaxpr, registers, machine.host())
+            source = machine.write_source(jaxpr, registers, machine.host(), exact=False)
         return cls(machine.compile_source(source), type(result), layout(result._asdict()))
 
     def __call__(self, inputs: Mapping[str, np.ndarray], pieces: Iterable[tuple[int, int]]) -> Any:

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 import numpy as np
 
+from ..signature import Unsupported
 from . import module, routines
-from .graph import Graph, Unsupported, needed
+from .graph import Graph, needed
 from .translate import translate
 
 # Past this, LLVM takes longer than XLA does.
@@ -42,6 +43,10 @@ class Target(NamedTuple):
         features = self.features.split(",")
         return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
 
+    @property
+    def fuses(self) -> bool:
+        return self.architecture == "aarch64" or "+fma" in self.features.split(",")
+
 
 class Source(NamedTuple):
     text: str
@@ -67,12 +72,13 @@ def host() -> Target:
     return Target(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
 
 
-def write_source(jaxpr: Any, registers: int, target: Target) -> Source:
+def write_source(jaxpr: Any, registers: int, target: Target, exact: bool = True) -> Source:
     """Translates a function whose inputs and outputs all have one point on their last axis.
 
-    In a short program each value is spread across `registers` vector registers.
+    In a short program each value is spread across `registers` vector registers. Unless `exact`, the zeros
+    outside the functions named `EXACT` are structural.
     """
-    graph, inputs = Graph(_MOST_OPERATIONS), []
+    graph, inputs = Graph(_MOST_OPERATIONS, exact=exact, fuses=target.fuses), []
     for array, aval in enumerate(jaxpr.in_avals):
         rows = [routines.load(graph, array, row, aval.dtype) for row in range(math.prod(aval.shape))]
         inputs.append(np.fromiter(rows, object, len(rows)).reshape(aval.shape))

@@ -34,6 +34,7 @@ _FLUSHING = {
         "call void @llvm.aarch64.set.fpcr(i64 %usual)",
     ),
 }
+_RARELY = '!0 = !{!"branch_weights", i32 1, i32 1000000}'
 ARCHITECTURES = tuple(_FLUSHING)
 
 
@@ -42,7 +43,7 @@ def write(graph: Graph, live: set[Node], lanes: int, architecture: str) -> tuple
     body = "\n".join(_Writer(live).lines(graph.root))
     declarations, flush, restore = _FLUSHING[architecture]
     called = sorted(set(re.findall(r"call (<.*?>|i1) @([^(]+)\((.*)\)", _calls(body))))
-    helpers = [declarations, *(definition(graph, *call) for call in called)]
+    helpers = [declarations, _RARELY, *(definition(graph, *call) for call in called)]
     library = [name.removeprefix(EACH_LANE) for _, name, _ in called if name.startswith(EACH_LANE)]
     text = f"""
         define void @{ENTRY}(ptr %arrays, i64 %count, i64 %first, i64 %last) nounwind {{
@@ -74,7 +75,7 @@ def write(graph: Graph, live: set[Node], lanes: int, architecture: str) -> tuple
 def _calls(body: str) -> str:
     """The calls in `body`, with the arguments' types alone."""
     calls = "\n".join(re.findall(r"call .*", body))
-    return re.sub(r" (%\w+|\d+|splat \(.*?\))(?=[,)])", "", calls)
+    return re.sub(r" (%[\w.]+|\d+|splat \(.*?\))(?=[,)])", "", calls)
 
 
 class _Writer:
@@ -88,7 +89,9 @@ class _Writer:
             if isinstance(item, Block):
                 yield from self._loop(item)
             elif item in self._live:
-                yield f"{self._name(item)} = {item.text.format(*map(self._name, item.operands))}"
+                name = self._name(item)
+                text = item.text.format(*map(self._name, item.operands), own=name[1:])
+                yield text if text.startswith("%") else f"{name} = {text}"
 
     def _loop(self, block: Block) -> Iterator[str]:
         carried = [node for node in block.carried if node in self._live]

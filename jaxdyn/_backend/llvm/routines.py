@@ -37,6 +37,23 @@ def call_library(name: str, *operands: Node) -> Node:
     )
 
 
+def call_library_rarely(name: str, x: Node, wanted: Node, otherwise: Node) -> Node:
+    """The C library's answer in the lanes where it is `wanted`. It is not called if there are none."""
+    vector, mask = vector_type(FLOAT), vector_type(BOOL)
+    text = f"""%{{own}}.first = bitcast {mask} {{1}} to i{LANES}
+        %{{own}}.any = icmp ne i{LANES} %{{own}}.first, 0
+        br label %{{own}}.usual
+        {{own}}.usual:
+        br i1 %{{own}}.any, label %{{own}}.rare, label %{{own}}.after, !prof !0
+        {{own}}.rare:
+        %{{own}}.called = call {vector} @{EACH_LANE}{name}({vector} {{0}})
+        %{{own}}.mixed = select {mask} {{1}}, {vector} %{{own}}.called, {vector} {{2}}
+        br label %{{own}}.after
+        {{own}}.after:
+        %{{own}} = phi {vector} [{{2}}, %{{own}}.usual], [%{{own}}.mixed, %{{own}}.rare]"""
+    return x.graph.operation(text, FLOAT, x, wanted, otherwise)
+
+
 def definition(graph: Graph, result: str, name: str, arguments: str) -> str:
     """What a module needs in order to call the function of this name and these types."""
     if name.startswith("llvm."):

@@ -7,18 +7,14 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..signature import EXACT, Unsupported
 from . import arithmetic as ar
 from . import elementwise, indexing
 from .elementwise import each
-from .graph import INT, Graph, Node, Unsupported, scalar_type
+from .graph import INT, Graph, Node, scalar_type
+from .rule import ANY_KIND, Result, Rule, ignoring
 
 Arrays = Sequence[np.ndarray]
-_RULES = elementwise.RULES | indexing.RULES
-# Primitives that just call the jaxpr in one of their parameters.
-_CALLS = {
-    **dict.fromkeys(("jit", "remat2", "checkpoint"), "jaxpr"),
-    **dict.fromkeys(("closed_call", "custom_jvp_call", "custom_vjp_call"), "call_jaxpr"),
-}
 
 
 def translate(graph: Graph, jaxpr: Any, inputs: Arrays) -> list[np.ndarray]:
@@ -33,14 +29,13 @@ def translate(graph: Graph, jaxpr: Any, inputs: Arrays) -> list[np.ndarray]:
     for eqn in open_jaxpr.eqns:
         for variable in eqn.outvars:
             scalar_type(getattr(variable.aval, "dtype", None))
-        results = _apply(graph, eqn, [read(atom) for atom in eqn.invars])
-        for variable, result in zip(eqn.outvars, results, strict=True):
-            # A primitive whose meaning a later JAX has changed must not pass unnoticed.
-            if result.shape != variable.aval.shape or (
-                result.size and result.flat[0].dtype != variable.aval.dtype
-            ):
-                raise Unsupported(f"this form of {eqn.primitive.name}")
-            values[variable] = result
+        if eqn.primitive.name == "call_hi_primitive":
+            results: Arrays = translate(graph, _expanded(eqn), [read(atom) for atom in eqn.invars])
+        elif eqn.primitive.name in _RULES:
+            results = _RULES[eqn.primitive.name](graph, eqn, [read(atom) for atom in eqn.invars])
+        else:
+            raise Unsupported(eqn.primitive.name)
+        values.update(zip(eqn.outvars, results, strict=True))
     return [read(atom) for atom in open_jaxpr.outvars]
 
 
@@ -52,35 +47,34 @@ def _constants(graph: Graph, value: Any, dtype: Any) -> np.ndarray:
     return each(lambda number: graph.constant(number, dtype), numbers)
 
 
-def _apply(graph: Graph, eqn: Any, inputs: Arrays) -> Arrays:
-    name, params = eqn.primitive.name, eqn.params
-    if name in _RULES:
-        result = eqn.outvars[0].aval if eqn.outvars else None
-        try:
-            results = _RULES[name](result, *inputs, **params)
-        except Exception as error:  # XLA will know what to do with it
-            raise Unsupported(f"this form of {name}") from error
-        return results if eqn.primitive.multiple_results else [results]
-    if name in _CALLS and _CALLS[name] in params:
-        return translate(graph, params[_CALLS[name]], inputs)
-    if name == "iota":
-        return [_constants(graph, np.indices(params["shape"])[params["dimension"]], params["dtype"])]
-    if name == "while":
-        return _while(graph, inputs, **params)
-    if name == "scan":
-        return _scan(graph, inputs, [variable.aval for variable in eqn.outvars], params)
-    if name == "cond":
-        branches = [translate(graph, branch, inputs[1:]) for branch in params["branches"]]
-        return [
-            each(elementwise.OPERATIONS["select_n"], inputs[0], *cases)
-            for cases in zip(*branches, strict=True)
-        ]
-    if name == "call_hi_primitive":
-        # Newer versions of JAX keep some functions whole until they are lowered.
-        expand = functools.partial(eqn.primitive.to_lojax, **params)
-        shapes = [jax.ShapeDtypeStruct(atom.aval.shape, atom.aval.dtype) for atom in eqn.invars]
-        return translate(graph, jax.make_jaxpr(expand)(*shapes), inputs)
-    raise Unsupported(name)
+def _expanded(eqn: Any) -> Any:
+    """Newer versions of JAX keep some functions whole until they are lowered."""
+    shapes = [jax.ShapeDtypeStruct(atom.aval.shape, atom.aval.dtype) for atom in eqn.invars]
+    return jax.make_jaxpr(functools.partial(eqn.primitive.to_lojax, **eqn.params))(*shapes)
+
+
+def _jit(result: Result, *inputs: np.ndarray, jaxpr: Any, name: str = "") -> Arrays:
+    graph, outside = result.graph, result.graph.exact
+    graph.exact |= name == EXACT
+    outputs = translate(graph, jaxpr, inputs)
+    graph.exact = outside
+    return outputs
+
+
+def _call(result: Result, *inputs: np.ndarray, call_jaxpr: Any) -> Arrays:
+    return translate(result.graph, call_jaxpr, inputs)
+
+
+def _iota(result: Result, *, dimension: int) -> np.ndarray:
+    return _constants(result.graph, np.indices(result.shape)[dimension], result.dtype)
+
+
+def _cond(result: Result, which: np.ndarray, *inputs: np.ndarray, branches: Any) -> Arrays:
+    outputs = [translate(result.graph, branch, inputs) for branch in branches]
+    return [
+        each(lambda *cases: elementwise.pick(list(cases), which.item()), *options)
+        for options in zip(*outputs, strict=True)
+    ]
 
 
 def _flat(arrays: Arrays) -> list[Node]:
@@ -96,10 +90,15 @@ def _shaped(nodes: Sequence[Node], like: Arrays) -> list[np.ndarray]:
 
 
 def _while(
-    graph: Graph, inputs: Arrays, *, cond_nconsts: int, cond_jaxpr: Any, body_nconsts: int, body_jaxpr: Any
+    result: Result,
+    *inputs: np.ndarray,
+    cond_nconsts: int,
+    cond_jaxpr: Any,
+    body_nconsts: int,
+    body_jaxpr: Any,
 ) -> Arrays:
     """A lane whose own condition has failed keeps its values while the others go on."""
-    fixed = cond_nconsts + body_nconsts
+    graph, fixed = result.graph, cond_nconsts + body_nconsts
     first = inputs[fixed:]
 
     def going(nodes: list[Node]) -> Node:
@@ -115,25 +114,32 @@ def _while(
     return _shaped(graph.loop(_flat(first), going, step), first)
 
 
-def _scan(graph: Graph, inputs: Arrays, results: Sequence[Any], params: dict[str, Any]) -> Arrays:
-    if "ft_in" in params:
-        fixed, carried, _ = map(len, params["ft_in"].unpack())
-    else:
-        fixed, carried = params["num_consts"], params["num_carry"]
-    length, scanned = params["length"], inputs[fixed + carried :]
-    blanks = [_constants(graph, np.zeros(result.shape), result.dtype) for result in results[carried:]]
+def _scan(
+    result: Result,
+    *inputs: np.ndarray,
+    jaxpr: Any,
+    length: int,
+    reverse: bool,
+    num_consts: Any = None,
+    num_carry: Any = None,
+    ft_in: Any = None,
+) -> Arrays:
+    # Newer versions of JAX give the operands' groups as a tree.
+    fixed, carried = (num_consts, num_carry) if ft_in is None else map(len, ft_in.unpack()[:2])
+    graph, scanned = result.graph, inputs[fixed + carried :]
+    blanks = [_constants(graph, np.zeros(aval.shape), aval.dtype) for aval in result.avals[carried:]]
     first, zero = [*inputs[fixed : fixed + carried], *blanks], graph.constant(0, INT)
     if not length:
         return first
 
     def step(nodes: list[Node], _: Node) -> list[Node]:
         count, arrays = nodes[0], _shaped(nodes[1:], first)
-        place = ar.subtract(length - 1, count) if params["reverse"] else count
+        place = ar.subtract(length - 1, count) if reverse else count
         rows = [
             indexing.window(x, [place] + [zero] * (x.ndim - 1), (1, *x.shape[1:])).reshape(x.shape[1:])
             for x in scanned
         ]
-        ahead = translate(graph, params["jaxpr"], [*inputs[:fixed], *arrays[:carried], *rows])
+        ahead = translate(graph, jaxpr, [*inputs[:fixed], *arrays[:carried], *rows])
         stacked = [
             indexing.updated(so_far, row[None], [place] + [zero] * row.ndim)
             for so_far, row in zip(arrays[carried:], ahead[carried:], strict=True)
@@ -142,3 +148,29 @@ def _scan(graph: Graph, inputs: Arrays, results: Sequence[Any], params: dict[str
 
     last = graph.loop([zero, *_flat(first)], lambda nodes: ar.less(nodes[0], length), step)
     return _shaped(last[1:], first)
+
+
+_PLACEMENT = ("in_shardings", "out_shardings", "in_layouts", "out_layouts", "ctx_mesh", "donated_invars")
+_DERIVATIVES = ("num_consts", "symbolic_zeros")
+_RULES: dict[str, Rule] = {
+    **elementwise.RULES,
+    **indexing.RULES,
+    "jit": Rule(
+        _jit,
+        ANY_KIND,
+        compiler_options_kvs=lambda options: not options,
+        **ignoring(*_PLACEMENT, "keep_unused", "inline"),
+    ),
+    **dict.fromkeys(
+        ("remat2", "checkpoint"), Rule(_jit, ANY_KIND, **ignoring("prevent_cse", "differentiated", "policy"))
+    ),
+    "closed_call": Rule(_call, ANY_KIND),
+    "custom_jvp_call": Rule(_call, ANY_KIND, **ignoring(*_DERIVATIVES, "jvp_jaxpr_fun")),
+    "custom_vjp_call": Rule(
+        _call, ANY_KIND, **ignoring(*_DERIVATIVES, "fwd_jaxpr_thunk", "bwd", "out_trees")
+    ),
+    "iota": Rule(_iota, ANY_KIND, **ignoring("dtype", "shape", "sharding")),
+    "cond": Rule(_cond, ANY_KIND),
+    "while": Rule(_while, ANY_KIND),
+    "scan": Rule(_scan, ANY_KIND, **ignoring("unroll", "ft_out")),
+}
