@@ -17,8 +17,8 @@ from .signature import Backend, Signature, layout, lenient
 _POINTS = 32
 # The points are scattered about the model's own values by up to this many decades, in turn.
 _DECADES = (0.1, 0.5, 1, 3)
-# Differences that need no excuse: relative ones, and those that underflow makes.
-_CLOSE, _TINY = 1e-9, 1e-280
+# Differences that need no excuse: against the value, against its rate's largest term, and from underflow.
+_CLOSE, _CANCELLED, _TINY = 1e-9, 1e-13, 1e-280
 # A larger one is excused if errors of up to this many roundings in each operation can make as much.
 _ROUNDINGS, _TRIALS = 1000, 4
 # Where they change a value by more than this share, it says nothing.
@@ -71,7 +71,11 @@ def disagreement(equations: Equations, backend: Backend, device: Any) -> str | N
         jaxpr = _reference(equations, jacobian, points)
         theirs = _evaluate(jaxpr, points)
         gap = np.abs(ours - theirs)
-        wrong = np.isfinite(theirs) & ~(gap <= _CLOSE * np.abs(theirs) + _TINY)
+        # A derivative times its state is comparable with the rate.
+        units = np.abs(np.vstack([np.ones(_POINTS), points["y"]]))[: theirs.shape[1]]
+        terms = np.nan_to_num(np.abs(theirs) * units, posinf=0).max(axis=1, keepdims=True)
+        allowed = _CLOSE * np.abs(theirs) + _CANCELLED * terms / units + _TINY
+        wrong = np.isfinite(theirs) & ~(gap <= allowed)
         for trial in range(_TRIALS):
             if wrong.any():
                 noise = np.abs(_evaluate(_roughened(jaxpr, trial), points) - theirs)

@@ -257,6 +257,9 @@ def bitcast(a: Node, dtype: np.dtype) -> Node:
     return a if a.dtype == dtype else _cast("bitcast", a, dtype)
 
 
+_larger_number = folding(np.fmax)(functools.partial(intrinsic, "maxnum"))
+
+
 def convert(a: Node, dtype: np.dtype) -> Node:
     source, target = a.dtype.kind, dtype.kind
     if a.dtype == dtype:
@@ -268,7 +271,7 @@ def convert(a: Node, dtype: np.dtype) -> Node:
     if source == "f" != target:
         # Out of range LLVM's conversion is undefined, where XLA's saturates.
         limits, wide = np.iinfo(dtype), convert(a, np.dtype(float))
-        inside = select(equal(wide, wide), maximum(wide, limits.min), like(wide, 0))
+        inside = select(equal(wide, wide), _larger_number(wide, limits.min), like(wide, 0))
         highest = a.graph.constant(limits.max, dtype)
         return select(at_least(wide, limits.max + 1.0), highest, _converted(inside, dtype))
     return _converted(a, dtype)
