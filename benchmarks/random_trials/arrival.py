@@ -1,0 +1,180 @@
+"""Whether a trajectory has arrived at a stable equilibrium or a stable cycle."""
+
+import math
+
+import numpy as np
+
+from . import dop853
+from .fate import Fate
+
+RARE_LOG = -14.0  # a population that stays below this may be dying out
+BURIAL = 100.0  # how far such logarithms are lowered, to find the attractor of the others
+LOOK_AHEAD = 1e5  # e-folds over which dying populations must keep falling, as their ratios change
+
+# A state has arrived if it is ON the attractor, or NEAR it with the terms beyond the linear ones under a
+# share of the contraction.
+ON, NEAR, NONLINEAR_SHARE = 1e-6, 2e-3, 0.1
+NEWTON_ITERATIONS = 12
+ROOT_ACCURACY = 1e-11
+CLOSING_ACCURACY = 1e-9
+LAP_TOLERANCE = 1e-12
+LAP_DIFFERENCE = 1e-6
+MOST_LAP_STEPS = 200_000
+CLEARLY_UNSTABLE = 1.2  # a multiplier
+SAME_POINT = 2  # the level of dop853.CLOSENESS at which a closed orbit has repeated
+LAP_SAMPLES = 200
+SMALLEST_CYCLE = 1e-7
+THINNEST_RANGE = 1e-2  # of the widest
+
+
+def weights_of(flow, low, high, alive):
+    """One over each living state's range, so that distances are shares of the orbit's size."""
+    ranges = np.where(alive, high - low, 0)
+    floor = max(THINNEST_RANGE * ranges.max(), SMALLEST_CYCLE)
+    if flow.logs:
+        floor = min(floor, 1)
+    return alive / np.maximum(ranges, floor)
+
+
+def living(flow, high):
+    return high > RARE_LOG if flow.logs else np.ones(high.size, bool)
+
+
+def _has_arrived(distance, nonlinear, contraction):
+    return distance < ON or (distance < NEAR and nonlinear < NONLINEAR_SHARE * contraction * distance)
+
+
+def _keep_falling(flow, u, alive):
+    dying = ~alive & (u > dop853.EXTINCT)
+    if not dying.any():
+        return True
+    rates = flow.rates(u) * dying
+    if not (rates[dying] < 0).all():
+        return False
+    return (flow.rates(u + rates * LOOK_AHEAD / -rates.min())[dying] < 0).all()
+
+
+def equilibrium_at(flow, u):
+    """The stable equilibrium at which u has arrived, or None."""
+    alive = living(flow, u)
+    fate = _equilibrium_among(flow, u, alive)
+    return fate if fate or alive.all() else _equilibrium_among(flow, u, u > dop853.EXTINCT)
+
+
+def _equilibrium_among(flow, u, alive):
+    start = u - BURIAL * ~alive
+    root, exponent = start.copy(), math.nan
+    if alive.any():
+        sizes, block = flow.sizes(u)[alive], np.ix_(alive, alive)
+        for _ in range(NEWTON_ITERATIONS):
+            matrix = flow.jacobian(root)[block]
+            change = _solve(matrix, flow.rates(root)[alive])
+            root[alive] -= change
+            distance = np.abs((start - root)[alive] / sizes).max()
+            if not distance < NEAR:
+                return None
+            if np.abs(change / sizes).max() < ROOT_ACCURACY:
+                break
+        else:
+            return None
+        eigenvalues = np.linalg.eigvals(matrix)
+        exponent = eigenvalues.real.max()
+        nonlinear = np.abs((_solve(matrix, flow.rates(start)[alive]) - (start - root)[alive]) / sizes).max()
+        contraction = (-eigenvalues.real / np.abs(eigenvalues)).min()
+        if not (exponent < 0 and _has_arrived(distance, nonlinear, contraction)):
+            return None
+    if not _keep_falling(flow, root, alive):
+        return None
+    if not alive.all():
+        exponent = np.fmax(exponent, flow.rates(root)[~alive].max())
+    return Fate("equilibrium", root, alive, root, root, exponent)
+
+
+def _solve(matrix, vector):
+    try:
+        return np.linalg.solve(matrix, vector)
+    except np.linalg.LinAlgError:
+        return np.full(vector.size, np.nan)
+
+
+class ReturnMap:
+    """A lap of about `period`: to the plane through the anchor, or for whole periods of the forcing."""
+
+    def __init__(self, flow, anchor, weights, period):
+        self.flow, self.anchor, self.period = flow, anchor, period
+        self.normal = flow.normal(anchor, weights)
+        self.alive = weights > 0
+        self.scale = 1 / weights[self.alive]
+
+    def point(self, shift):
+        """The anchor, moved by a shift of the living states in shares of their ranges."""
+        u = self.anchor.copy()
+        u[self.alive] += shift * self.scale
+        return u
+
+    def __call__(self, shift):
+        """The shift after the lap, and the lap's time."""
+        flow = self.flow
+        leg = flow.travel(
+            self.point(shift), steps=MOST_LAP_STEPS, duration=self.period, tolerance=LAP_TOLERANCE
+        )
+        late = 0.0 if flow.forcing else flow.slide_to_plane(leg.end, self.anchor, self.normal)
+        return flow.difference(leg.end, self.anchor)[self.alive] / self.scale, leg.time + late
+
+    def derivative(self, shift):
+        nudges = LAP_DIFFERENCE * np.eye(shift.size)
+        columns = [self(shift + nudge)[0] - self(shift - nudge)[0] for nudge in nudges]
+        return np.array(columns).T / (2 * LAP_DIFFERENCE)
+
+
+def _largest_multiplier(matrix):
+    return np.abs(np.linalg.eigvals(matrix)).max() if np.isfinite(matrix).all() else math.inf
+
+
+def cycle_at(flow, u, weights, period):
+    """The stable cycle at which u has arrived, given that it comes back after about `period`; or None."""
+    alive = weights > 0
+    lap = ReturnMap(flow, u - BURIAL * ~alive, weights, period)
+    shift = np.zeros(alive.sum())
+    first_image, lap.period = lap(shift)
+    image, matrix = first_image, None
+    for _ in range(NEWTON_ITERATIONS):
+        if matrix is not None and np.abs(image - shift).max() < CLOSING_ACCURACY:
+            break
+        matrix = lap.derivative(shift)
+        if _largest_multiplier(matrix) > CLEARLY_UNSTABLE:
+            return None
+        shift = shift + _solve(np.eye(shift.size) - matrix, image - shift)
+        if not np.abs(shift).max() < NEAR:
+            return None
+        image, lap.period = lap(shift)
+        if not period / 2 < lap.period < 2 * period:
+            return None
+    else:
+        return None
+    distance = np.abs(shift).max()
+    if distance > ON:
+        matrix = lap.derivative(shift)
+    multiplier = _largest_multiplier(matrix)
+    nonlinear = np.abs(first_image - shift + matrix @ shift).max()
+    if not (multiplier < 1 and _has_arrived(distance, nonlinear, 1 - multiplier)):
+        return None
+    exponent = math.log(max(multiplier, LAP_DIFFERENCE)) / lap.period
+    return _measured_cycle(flow, lap.point(shift), weights, lap.period, exponent)
+
+
+def _measured_cycle(flow, point, weights, period, exponent):
+    """The closed orbit's minimal period and its extremes; None if a rare population invades it."""
+    alive = weights > 0
+    leg = flow.travel(
+        point, steps=MOST_LAP_STEPS, duration=period, tolerance=LAP_TOLERANCE, longest=period / LAP_SAMPLES,
+        weights=weights, anchor=point,
+    )  # fmt: skip
+    dying = ~alive & (point > dop853.EXTINCT)
+    if (leg.end >= point)[dying].any():
+        return None
+    if ((leg.high - leg.low) / flow.sizes(point))[alive].max() < SMALLEST_CYCLE:
+        return Fate("equilibrium", point, alive, point, point, exponent) if flow.forcing else None
+    if leg.returns[SAME_POINT]:
+        period /= round(period / leg.returns[SAME_POINT])
+    return Fate("cycle", point, alive, leg.low, leg.high, exponent, period)

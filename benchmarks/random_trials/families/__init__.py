@@ -1,0 +1,32 @@
+"""The families of random models, with their shares of the points.
+
+A chaotic row costs a hundred times as much as any other, so families with much chaos have small shares.
+"""
+
+from typing import NamedTuple
+
+from ..structure import Structure
+from . import cells, chemistry, ecology, flows, mechanics
+
+
+class Family(NamedTuple):
+    share: float
+    structures: tuple[Structure, ...]
+
+
+FAMILIES = {
+    "predator_prey": Family(14, ecology.PREDATOR_PREY),
+    "food_webs": Family(9, ecology.FOOD_WEBS),
+    "competition": Family(8, ecology.COMPETITION),
+    "epidemics": Family(4, ecology.EPIDEMICS),
+    "wells": Family(10, mechanics.WELLS),
+    "forced": Family(6, mechanics.FORCED),
+    "coupled": Family(6, mechanics.COUPLED),
+    "planar": Family(10, flows.PLANAR),
+    "quadratic_3d": Family(6, flows.QUADRATIC_3D),
+    "mass_action": Family(8, chemistry.MASS_ACTION),
+    "conductance": Family(5, cells.CONDUCTANCE),
+    "genes": Family(8, cells.GENES),
+    "rate_networks": Family(6, cells.RATE_NETWORKS),
+}
+STRUCTURES = {structure.name: structure for family in FAMILIES.values() for structure in family.structures}

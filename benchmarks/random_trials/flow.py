@@ -1,0 +1,119 @@
+"""One drawn model as the reference integrates it."""
+
+import functools
+import math
+import warnings
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+
+from . import dop853
+
+TOLERANCE = 1e-10
+FIRST_STEP = 1e-3
+DIFFERENCE = 1e-6
+STIFF_STEP = 2.5  # a step times the fastest decay rate; the method is stable up to about 6
+STIFF_SAMPLES = 40
+MOST_STIFF_STEPS = 300  # between two samples
+STIFF_STEP_COST = 30  # in explicit steps
+NOTHING = np.empty(0)
+
+
+@functools.cache
+def compiled_field(structure):
+    reads = [f"{name} = _y[{i}]" for i, name in enumerate(structure.states)]
+    reads += [f"{name} = _p[{i}]" for i, name in enumerate(structure.params)]
+    writes = [f"_rates[{i}] = rate_of_{name}" for i, name in enumerate(structure.states)]
+    pointer = numba.types.CPointer(numba.float64)
+    compiler = numba.cfunc(numba.void(numba.float64, pointer, pointer, pointer), error_model="numpy")
+    return compiler(structure.function(math, "t, _y, _p, _rates", reads, writes))
+
+
+class Leg(NamedTuple):
+    """A stretch of a trajectory; see `dop853.advance`."""
+
+    start: np.ndarray
+    end: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    returns: np.ndarray
+    status: int
+    time: float
+    steps: int
+    next_step: float
+    nearest: float = math.inf
+    growth: float = 0.0
+    peak_growth: float = 0.0
+
+
+class Flow:
+    """A structure with values for its parameters. Its coordinates u are logarithms for populations."""
+
+    def __init__(self, structure, values):
+        self.structure = structure
+        self.logs = structure.nonnegative
+        self.angles = np.array([name in structure.angles for name in structure.states])
+        self.forcing = 2 * math.pi / values["omega"] if structure.forced else 0.0
+        params = np.array([values[name] for name in structure.params], dtype=float)
+        self._field = (compiled_field(structure).address, params, self.logs)
+
+    def coordinates(self, state):
+        return np.log(state) if self.logs else np.array(state, dtype=float)
+
+    def state(self, u):
+        return np.exp(u) if self.logs else u
+
+    def difference(self, u, other):
+        gap = u - other
+        return gap - self.angles * (2 * math.pi) * np.rint(gap / (2 * math.pi))
+
+    def sizes(self, u):
+        """What a change in each coordinate is relative to."""
+        return np.ones(u.size) if self.logs else 1 + np.abs(u)
+
+    def rates(self, u, t=0.0):
+        return dop853.rates(*self._field, t, u)
+
+    def jacobian(self, u):
+        return dop853.jacobian(*self._field, 0.0, u, DIFFERENCE * self.sizes(u))
+
+    def normal(self, u, weights):
+        """Of the plane through u that is square to the flow, in weighted coordinates."""
+        return self.rates(u) * weights**2
+
+    def slide_to_plane(self, u, anchor, normal):
+        return dop853.slide_to_plane(*self._field, self.angles, u, anchor, normal)
+
+    def travel(
+        self, start, *, steps, duration=math.inf, first_step=FIRST_STEP, tolerance=TOLERANCE,
+        longest=math.inf, limit=math.inf, weights=NOTHING, anchor=NOTHING, offset=NOTHING,
+    ):  # fmt: skip
+        u, box, returns = start.copy(), np.empty((2, start.size)), np.zeros(dop853.CLOSENESS.size)
+        normal = self.normal(anchor, weights) if anchor.size else NOTHING
+        report = dop853.advance(
+            *self._field, self.angles, self.forcing, u, first_step, duration, int(steps), tolerance, longest,
+            math.log(limit) if self.logs else limit, weights, anchor, normal, offset, box, returns,
+        )  # fmt: skip
+        return Leg(start, u, box[0], box[1], returns, *report)
+
+    def is_stiff(self, u, step):
+        matrix = self.jacobian(u)
+        return np.isfinite(matrix).all() and -np.linalg.eigvals(matrix).real.min() * step > STIFF_STEP
+
+    def travel_stiffly(self, start, duration, next_step):
+        """A leg by LSODA, or None if that fails. Its box has only a few samples in it."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", ODEintWarning)
+            try:
+                path, report = odeint(
+                    self.rates, start, np.linspace(0, duration, STIFF_SAMPLES), rtol=TOLERANCE,
+                    atol=TOLERANCE, mxstep=MOST_STIFF_STEPS, full_output=True,
+                )  # fmt: skip
+            except ODEintWarning:
+                return None
+        if not np.isfinite(path).all():
+            return None
+        cost, returns = STIFF_STEP_COST * int(report["nst"][-1]), np.zeros(dop853.CLOSENESS.size)
+        return Leg(start, path[-1], path.min(0), path.max(0), returns, dop853.RAN, duration, cost, next_step)

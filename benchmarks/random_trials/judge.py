@@ -1,0 +1,155 @@
+"""Judges a row: is its attractor real, and does its start end on it?"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .comparison import KINDS, difference, final_point, survivors
+from .flow import Flow
+from .reference import Reference
+
+FINDINGS = ("right", "wrong", "sensitive", "undecided", "unjudged")
+
+# Steps before chaos or a torus is believed: when the row agrees, when it does not, and after a push.
+PATIENCE, LONG_PATIENCE, PUSH_PATIENCE = 35_000, 600_000, 150_000
+MOST_STEPS = 3_000_000
+EXPONENT_ERROR = 0.12
+DOUBTFUL_EXPONENT_ERROR = 0.08  # beyond this, the reference's own exponent is measured for longer
+
+PUSH = 1e-5
+PUSH_PAIRS = 3
+# Where a push grows as large as the orbit, each is a fresh throw of the dice, and rare fates need many.
+SCRAMBLING_GROWTH = math.log(0.1 / PUSH)
+SCRAMBLED_PUSH_PAIRS, MOST_PUSH_STEPS = 100, 5_000_000
+TRANSIENT_SHARE = 0.25  # of the row's time, which a chaotic transient must be seen to last
+DISTINCT_SHARE = 0.05  # of the range, between the extremes of different attractors
+
+
+class Judgement(NamedTuple):
+    finding: str
+    reason: str = ""
+    exponent_error: float = math.nan
+    """Relative, where both the row and the reference have chaos."""
+
+
+def start_of(flow, row):
+    return flow.coordinates([row[name] for name in flow.structure.states])
+
+
+@np.errstate(all="ignore")
+def judge(structure, row):
+    """`row` maps the atlas's columns, with every state and parameter among them, to their values."""
+    flow = Flow(structure, row)
+    reference = Reference(flow, start_of(flow, row))
+    if row["outcome"] not in KINDS:
+        seen = reference.fate(PATIENCE, LONG_PATIENCE).describe(flow)
+        return Judgement("undecided", f"{row['reason']}: the reference sees {seen}")
+
+    fate, mismatch = _compare(reference, row, LONG_PATIENCE)
+    if not mismatch:
+        return Judgement("right", exponent_error=_exponent_error(reference, row, fate))
+    seen = f"{mismatch}: the reference sees {fate.describe(flow)}"
+    if fate.kind == "unsettled":
+        return Judgement("unjudged", seen)
+    if row["outcome"] == "chaos" and _is_long_transient(flow, row):
+        return Judgement("sensitive", f"a long chaotic transient; {seen}")
+    if unreal := _why_unreal(flow, row):
+        return unreal
+    if _push_changes_fate(flow, row, fate):
+        return Judgement("sensitive", seen)
+    return Judgement("wrong", f"not this start's fate; {seen}")
+
+
+def _compare(reference, row, long_patience):
+    fate = reference.fate(PATIENCE, MOST_STEPS)
+    mismatch = difference(reference.flow, row, fate)
+    if mismatch and not fate.is_proven:
+        fate = reference.fate(long_patience, MOST_STEPS)
+        mismatch = difference(reference.flow, row, fate)
+    return fate, mismatch
+
+
+def _exponent_error(reference, row, fate):
+    if fate.kind != "chaos":
+        return math.nan
+    if abs(row["exponent"] / fate.exponent - 1) > DOUBTFUL_EXPONENT_ERROR:
+        fate = reference.fate(PUSH_PATIENCE * 2, MOST_STEPS)
+    return abs(row["exponent"] / fate.exponent - 1) if fate.kind == "chaos" else math.nan
+
+
+def _why_unreal(flow, row):
+    """A judgement against the row if the reference, started on its attractor, does not find it there."""
+    is_singular = flow.structure.singular and not survivors(flow, row).any()
+    if row["outcome"] == "divergence" or (is_singular and KINDS[row["outcome"]] == "equilibrium"):
+        return None
+    fate, mismatch = _compare(Reference(flow, final_point(flow, row)), row, LONG_PATIENCE)
+    if not mismatch:
+        return None
+    seen = f"{mismatch}: from the row's point the reference sees {fate.describe(flow)}"
+    return (
+        Judgement("unjudged", seen) if fate.kind == "unsettled" else Judgement("wrong", f"not real; {seen}")
+    )
+
+
+def _pushed_starts(flow, row, pairs):
+    start = start_of(flow, row)
+    sizes = np.ones(start.size) if flow.logs else np.maximum(np.abs(start), np.abs(start).mean())
+    for direction in np.random.default_rng(0).normal(size=(pairs, start.size)):
+        push = PUSH * sizes * direction / np.abs(direction).max()
+        yield start + push
+        yield start - push
+
+
+def _growth(flow, start, duration):
+    """The logarithm of the largest factor by which a small push grows."""
+    weights = 1 / flow.sizes(start)
+    offset = np.cos(1.0 + np.arange(start.size))
+    offset /= np.linalg.norm(offset * weights)
+    return flow.travel(
+        start, steps=PUSH_PATIENCE, duration=duration, weights=weights, offset=offset
+    ).peak_growth
+
+
+def _is_long_transient(flow, row):
+    """Whether starts next to the row's stay chaotic for a good part of the time that it was followed."""
+    duration = TRANSIENT_SHARE * row["time"]
+    for start in _pushed_starts(flow, row, 4 * PUSH_PAIRS):
+        reference = Reference(flow, start)
+        fate = None
+        while reference.time < duration and not (fate and fate.is_proven):
+            fate = reference.fate(reference.steps + 1, 0)
+        if fate and fate.kind == "chaos":
+            return True
+    return False
+
+
+def _push_changes_fate(flow, row, fate):
+    scrambles = _growth(flow, start_of(flow, row), fate.time) > SCRAMBLING_GROWTH
+    steps = 0
+    for count, start in enumerate(
+        _pushed_starts(flow, row, SCRAMBLED_PUSH_PAIRS if scrambles else PUSH_PAIRS)
+    ):
+        pushed = Reference(flow, start).fate(PUSH_PATIENCE, MOST_STEPS)
+        if _are_distinct(flow, pushed, fate) or (
+            pushed.kind != "unsettled" and not difference(flow, row, pushed)
+        ):
+            return True
+        steps += pushed.steps
+        if steps > MOST_PUSH_STEPS and count >= 2 * PUSH_PAIRS:
+            break
+    return False
+
+
+def _are_distinct(flow, one, other):
+    """Whether two fates are plainly different attractors."""
+    if not (one.is_proven and other.is_proven):
+        return False
+    if one.kind != other.kind or one.kind == "escape":
+        return one.kind != other.kind
+    if (one.alive != other.alive).any():
+        return True
+    measured = one.alive & ~flow.angles
+    gaps = np.maximum(np.abs(one.low - other.low), np.abs(one.high - other.high))
+    allowed = DISTINCT_SHARE * (one.high - one.low + DISTINCT_SHARE * flow.sizes(one.point))
+    return (gaps > allowed)[measured].any()

@@ -1,0 +1,149 @@
+"""Follows a start by plain integration, in legs of growing length, until its fate shows."""
+
+import itertools
+import math
+
+import numpy as np
+
+from . import arrival, dop853
+from .fate import Fate
+from .flow import FIRST_STEP, NOTHING
+
+FIRST_LEG, LEG_GROWTH, LONGEST_LEG = 120, 1.5, 200_000  # steps
+NEIGHBOUR_FROM = 8_000  # steps
+STIFF_FROM = 20_000
+
+# Logarithms of the neighbour's growth over the last two legs, and the drift of a torus's box between them.
+CHAOTIC_GROWTH, TORUS_GROWTH, TORUS_DRIFT = 20.0, 5.0, 2e-3
+LASTING_SHARE = 0.3  # of the mean exponent, in the last leg
+DEEP_TROUGH, DEEPENING = -200.0, 2.0
+
+# An escape is timed at sizes that are a factor MILESTONE apart.
+MILESTONE, CERTAIN_ESCAPE, LIKELY_ESCAPE = 100.0, 1e60, 1e4
+GROWING_LEGS = 5
+# The time between the last two milestones, over the same time two milestones earlier.
+BLOW_UP_RATIO, STEADY_RATIO = 0.02, 0.7
+
+
+class Reference:
+    def __init__(self, flow, start):
+        self.flow, self.u = flow, start
+        self.legs, self.twinned_legs = [], []
+        self.time, self.steps = 0.0, 0
+        self._leg_steps, self._next_step = FIRST_LEG, FIRST_STEP
+        self._offset = np.cos(1.0 + np.arange(start.size))
+        self._limit = MILESTONE * max(1, np.abs(flow.state(start)).max())
+        self._milestone_times = [0.0]  # each since the one before, as their sum rounds the last ones away
+        self._proven = None
+
+    def fate(self, patience, most_steps):
+        """Goes on until a fate is proven, or is plain after `patience` steps, or `most_steps` have passed."""
+        while not self._proven:
+            if self.steps >= patience:
+                fate = self._appearance()
+                if fate.kind != "unsettled" or self.steps >= most_steps:
+                    return self._stamped(fate)
+            self._proven = self._go_on()
+        return self._stamped(self._proven)
+
+    def _stamped(self, fate):
+        fate.time, fate.steps = self.time, self.steps
+        return fate
+
+    def _go_on(self):
+        flow, weights = self.flow, self._weights()
+        leg = self._stiff_leg() or self._explicit_leg(weights)
+        self.u, self._next_step = leg.end, leg.next_step
+        self.time += leg.time
+        self.steps += leg.steps
+        self._milestone_times[-1] += leg.time
+        if leg.status == dop853.BROKE_DOWN:
+            return self._escape() if self._size(leg) > LIKELY_ESCAPE else self._fate("unsettled")
+        if self._size(leg) > self._limit:
+            self._limit *= MILESTONE
+            self._milestone_times.append(0.0)
+            if self._limit > CERTAIN_ESCAPE:
+                return self._escape()
+        if leg.status == dop853.TOO_LARGE:
+            return None
+        self.legs.append(leg)
+        self._leg_steps = min(self._leg_steps * LEG_GROWTH, LONGEST_LEG)
+        if not flow.forcing and (fate := arrival.equilibrium_at(flow, leg.end)):
+            return fate
+        if leg.growth < CHAOTIC_GROWTH:
+            for period in sorted(set(leg.returns[leg.returns > 0])):
+                if fate := arrival.cycle_at(flow, leg.start, weights, period):
+                    return fate
+        return None
+
+    def _size(self, leg):
+        return math.exp(leg.high.max()) if self.flow.logs else max(leg.high.max(), -leg.low.min())
+
+    def _weights(self):
+        if not self.legs:
+            return np.zeros(self.u.size)
+        last = self.legs[-1]
+        alive = arrival.living(self.flow, last.high) | (last.end >= last.start) & (last.end > dop853.EXTINCT)
+        return arrival.weights_of(self.flow, last.low, last.high, alive)
+
+    def _explicit_leg(self, weights):
+        twinned = self.steps >= NEIGHBOUR_FROM and weights.any()
+        if twinned:
+            self._offset /= np.linalg.norm(self._offset * weights) or 1
+        leg = self.flow.travel(
+            self.u, steps=self._leg_steps, first_step=self._next_step, limit=self._limit, weights=weights,
+            anchor=self.u if weights.any() else NOTHING, offset=self._offset if twinned else NOTHING,
+        )  # fmt: skip
+        if twinned:
+            self.twinned_legs.append(leg)
+        return leg
+
+    def _stiff_leg(self):
+        """LSODA doubles the time where a steady drift holds the explicit steps short."""
+        if self.steps < STIFF_FROM or self.flow.forcing or not self.legs:
+            return None
+        last = self.legs[-1]
+        drifts = (np.abs(last.end - last.start) / (last.high - last.low) > 0.99).any()
+        if drifts and self.flow.is_stiff(self.u, self._next_step):
+            return self.flow.travel_stiffly(self.u, self.time, self._next_step)
+        return None
+
+    def _fate(self, kind, **evidence):
+        legs = self.legs[-2:]
+        low = np.min([self.u, *(leg.low for leg in legs)], axis=0)
+        high = np.max([self.u, *(leg.high for leg in legs)], axis=0)
+        return Fate(kind, self.u, arrival.living(self.flow, high), low, high, **evidence)
+
+    def _escape(self):
+        times, blows_up = self._milestone_times[1:-1], None
+        if len(times) >= 3:
+            ratio = times[-1] / times[-3]
+            blows_up = True if ratio < BLOW_UP_RATIO else False if ratio > STEADY_RATIO else None
+        return self._fate("escape", blows_up=blows_up)
+
+    def _appearance(self):
+        """What the last legs look like, where nothing has closed."""
+        sizes = [self._size(leg) for leg in self.legs[-GROWING_LEGS:]]
+        if sizes[-1] > LIKELY_ESCAPE and all(a < b for a, b in itertools.pairwise(sizes)):
+            return self._escape()
+        if self.flow.logs and self._troughs_deepen():
+            return self._fate("heteroclinic")
+        if len(self.twinned_legs) < 2 or self.twinned_legs[-1] is not self.legs[-1]:
+            return self._fate("unsettled")
+        earlier, last = self.twinned_legs[-2:]
+        growth = earlier.growth + last.growth
+        settled = self.twinned_legs[len(self.twinned_legs) // 4 :]
+        exponent = sum(leg.growth for leg in settled) / sum(leg.time for leg in settled)
+        if growth > CHAOTIC_GROWTH and last.growth > LASTING_SHARE * exponent * last.time:
+            return self._fate("chaos", exponent=exponent)
+        drift = np.maximum(np.abs(last.low - earlier.low), np.abs(last.high - earlier.high)) * self._weights()
+        if abs(growth) < TORUS_GROWTH and drift.max() < TORUS_DRIFT:
+            return self._fate("torus", exponent=exponent)
+        return self._fate("unsettled")
+
+    def _troughs_deepen(self):
+        """Whether two populations have come back from deep troughs, and have since gone far deeper."""
+        lows, highs = np.array([leg.low for leg in self.legs]), np.array([leg.high for leg in self.legs])
+        deepest_before = np.minimum.accumulate(lows)[:-1]
+        comebacks = (deepest_before < DEEP_TROUGH) & (highs[1:] > arrival.RARE_LOG)
+        return (comebacks & (lows[-1] < DEEPENING * deepest_before)).any(axis=0).sum() >= 2
