@@ -17,20 +17,22 @@ ON, NEAR, NONLINEAR_SHARE = 1e-6, 2e-3, 0.1
 NEWTON_ITERATIONS = 12
 ROOT_ACCURACY = 1e-11
 CLOSING_ACCURACY = 1e-9
-LAP_TOLERANCE = 1e-12
-LAP_DIFFERENCE = 1e-6
+GOOD_PROGRESS = 0.05  # the share of the residual left by an iteration that keeps its derivative
+LAP_TOLERANCE = 1e-11
+LAP_DIFFERENCE = 1e-7
 MOST_LAP_STEPS = 200_000
 CLEARLY_UNSTABLE = 1.2  # a multiplier
 SAME_POINT = 2  # the level of dop853.CLOSENESS at which a closed orbit has repeated
-LAP_SAMPLES = 200
+LAP_SAMPLES = 60
 SMALLEST_CYCLE = 1e-7
 THINNEST_RANGE = 1e-2  # of the widest
+THINNEST_FORCED_RANGE = 0.1  # a forced orbit may be a point, and returns to it all the same
 
 
 def weights_of(flow, low, high, alive):
     """One over each living state's range, so that distances are shares of the orbit's size."""
     ranges = np.where(alive, high - low, 0)
-    floor = max(THINNEST_RANGE * ranges.max(), SMALLEST_CYCLE)
+    floor = max(THINNEST_RANGE * ranges.max(), THINNEST_FORCED_RANGE if flow.forcing else SMALLEST_CYCLE)
     if flow.logs:
         floor = min(floor, 1)
     return alive / np.maximum(ranges, floor)
@@ -121,10 +123,9 @@ class ReturnMap:
         late = 0.0 if flow.forcing else flow.slide_to_plane(leg.end, self.anchor, self.normal)
         return flow.difference(leg.end, self.anchor)[self.alive] / self.scale, leg.time + late
 
-    def derivative(self, shift):
-        nudges = LAP_DIFFERENCE * np.eye(shift.size)
-        columns = [self(shift + nudge)[0] - self(shift - nudge)[0] for nudge in nudges]
-        return np.array(columns).T / (2 * LAP_DIFFERENCE)
+    def derivative(self, shift, image):
+        columns = [self(shift + nudge)[0] - image for nudge in LAP_DIFFERENCE * np.eye(shift.size)]
+        return np.array(columns).T / LAP_DIFFERENCE
 
 
 def _largest_multiplier(matrix):
@@ -137,24 +138,27 @@ def cycle_at(flow, u, weights, period):
     lap = ReturnMap(flow, u - BURIAL * ~alive, weights, period)
     shift = np.zeros(alive.sum())
     first_image, lap.period = lap(shift)
-    image, matrix = first_image, None
+    image, matrix = first_image, lap.derivative(shift, first_image)
     for _ in range(NEWTON_ITERATIONS):
-        if matrix is not None and np.abs(image - shift).max() < CLOSING_ACCURACY:
-            break
-        matrix = lap.derivative(shift)
         if _largest_multiplier(matrix) > CLEARLY_UNSTABLE:
             return None
+        residual = np.abs(image - shift).max()
         shift = shift + _solve(np.eye(shift.size) - matrix, image - shift)
         if not np.abs(shift).max() < NEAR:
             return None
         image, lap.period = lap(shift)
         if not period / 2 < lap.period < 2 * period:
             return None
+        remaining = np.abs(image - shift).max()
+        if remaining < CLOSING_ACCURACY:
+            break
+        if remaining > GOOD_PROGRESS * residual:
+            matrix = lap.derivative(shift, image)
     else:
         return None
     distance = np.abs(shift).max()
     if distance > ON:
-        matrix = lap.derivative(shift)
+        matrix = lap.derivative(shift, image)
     multiplier = _largest_multiplier(matrix)
     nonlinear = np.abs(first_image - shift + matrix @ shift).max()
     if not (multiplier < 1 and _has_arrived(distance, nonlinear, 1 - multiplier)):

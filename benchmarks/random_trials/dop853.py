@@ -12,8 +12,12 @@ from numba.extending import intrinsic
 from scipy.integrate._ivp import dop853_coefficients as tableau
 
 STAGES = tableau.N_STAGES
-A = np.ascontiguousarray(tableau.A[:STAGES, :STAGES])
-B, C, E3, E5 = (np.ascontiguousarray(row[:STAGES]) for row in (tableau.B, tableau.C, tableau.E3, tableau.E5))
+NODES = np.ascontiguousarray(tableau.C[:STAGES])
+# Row j has stage j's weight in each sum: one for each stage, the solution, and two estimates of the error.
+SOLUTION, ERROR_3, ERROR_5, FIRST_SLOPE, SUMS = range(STAGES, STAGES + 5)
+WEIGHTS = np.column_stack(
+    [tableau.A[:STAGES, :STAGES].T, tableau.B, tableau.E3[:STAGES], tableau.E5[:STAGES], np.eye(STAGES)[0]]
+).copy()
 
 WIDEST_GAP = 60.0  # between logarithms: e^-60 is lost in any sum
 EXTINCT = -1e200  # stands for the logarithm of an exact zero
@@ -23,15 +27,18 @@ LOG_ROUNDING = 1e-4  # the share of a deep logarithm's size that counts towards 
 NEIGHBOUR_DISTANCE = 1e-7
 MOST_REJECTIONS = 100
 LONGEST_STEP = 1e6
+WIDEST_TURN = 1.5  # of an angle in a step, so that no return is stepped over
 STEPS_PER_FORCING = 6
 CROSSING_ITERATIONS = 4
+CROSSING_ACCURACY = 1e-4  # a correction this much smaller than the first leaves an error of its square
 CLOSENESS = np.array([1e-3, 3e-5, 1e-6, 3e-8])  # the first return within each of these is recorded
 NEAR_ANCHOR = 0.3  # crossings further away than this are not located
 
 RAN, TOO_LARGE, BROKE_DOWN = range(3)
 
 compiled = numba.njit(cache=True, error_model="numpy", fastmath={"contract"})
-inlined = numba.njit(error_model="numpy", fastmath={"contract"}, inline="always")
+# These allocate nothing, and counting references to their arrays would cost more than their arithmetic.
+inner = numba.njit(error_model="numpy", fastmath={"contract"}, _nrt=False, forceinline=True)
 
 
 @intrinsic
@@ -48,7 +55,7 @@ def _call(typing_context, address, t, y, p, rates):
     return numba.void(address, numba.float64, y, p, rates), generate
 
 
-@inlined
+@inner
 def _narrowed_log(u, i):
     """u[i], with each gap between zero and it cut to WIDEST_GAP: ratios that matter stay, and none is 0/0."""
     total, level = 0.0, u[i]
@@ -62,7 +69,7 @@ def _narrowed_log(u, i):
     return total
 
 
-@inlined
+@inner
 def _rates(address, p, logs, t, u, x, out):
     for i in range(u.size):
         if not logs:
@@ -98,49 +105,42 @@ def jacobian(address, p, logs, t, u, deltas):
     return matrix
 
 
-@compiled
+@numba.njit(error_model="numpy", fastmath={"contract"}, _nrt=False)
 def _step(address, p, logs, t, u, h, k, x, slope, new):
-    """Writes the state after a step h to `new`, and the stages to `k`."""
-    for stage in range(STAGES):
-        for i in range(u.size):
-            total = 0.0
-            for j in range(stage):
-                total += A[stage, j] * k[i, j]
-            new[i] = u[i] + h * total
-        _rates(address, p, logs, t + C[stage] * h, new, x, slope)
-        for i in range(u.size):
-            k[i, stage] = slope[i]
+    """Writes the state after a step h to `new`, and each state's weighted sums of the stages to `k`."""
     for i in range(u.size):
-        total = 0.0
-        for j in range(STAGES):
-            total += B[j] * k[i, j]
-        new[i] = u[i] + h * total
+        for j in range(SUMS):
+            k[i, j] = 0.0
+        new[i] = u[i]
+    for stage in range(STAGES):
+        _rates(address, p, logs, t + NODES[stage] * h, new, x, slope)
+        for i in range(u.size):
+            rate = slope[i]
+            for j in range(SUMS):
+                k[i, j] += WEIGHTS[stage, j] * rate
+            new[i] = u[i] + h * k[i, stage + 1]
 
 
-@inlined
+@inner
 def _error(u, new, h, k, logs, tolerance):
     """Hairer's blend of the estimates of orders 5 and 3, over the tolerance."""
     fifth = third = 0.0
     for i in range(u.size):
         allowed = tolerance * (1 + abs(u[i]) * (LOG_ROUNDING if logs else 1.0))
-        e5 = e3 = 0.0
-        for j in range(STAGES):
-            e5 += E5[j] * k[i, j]
-            e3 += E3[j] * k[i, j]
-        fifth += (h * e5 / allowed) ** 2
-        third += (h * e3 / allowed) ** 2
+        fifth += (h * k[i, ERROR_5] / allowed) ** 2
+        third += (h * k[i, ERROR_3] / allowed) ** 2
         if not math.isfinite(new[i]):
             return math.inf
     return 0.0 if fifth == 0 else fifth / math.sqrt((fifth + 0.01 * third) * u.size)
 
 
-@inlined
+@inner
 def _apart(a, b, is_angle):
     gap = a - b
     return gap - 2 * math.pi * np.rint(gap / (2 * math.pi)) if is_angle else gap
 
 
-@inlined
+@inner
 def _distance(u, anchor, weights, angles):
     largest = 0.0
     for i in range(u.size):
@@ -148,7 +148,7 @@ def _distance(u, anchor, weights, angles):
     return largest
 
 
-@inlined
+@inner
 def _side(u, anchor, normal, angles):
     total = 0.0
     for i in range(u.size):
@@ -159,7 +159,7 @@ def _side(u, anchor, normal, angles):
 @compiled
 def slide_to_plane(address, p, logs, angles, u, anchor, normal):
     """Moves u along an autonomous flow, by less than about a step, to the plane. Gives the time taken."""
-    k, x, slope, new = np.empty((u.size, STAGES)), np.empty(u.size), np.empty(u.size), np.empty(u.size)
+    k, x, slope, new = np.empty((u.size, SUMS)), np.empty(u.size), np.empty(u.size), np.empty(u.size)
     taken = 0.0
     for _ in range(CROSSING_ITERATIONS):
         _rates(address, p, logs, 0.0, u, x, slope)
@@ -171,6 +171,8 @@ def slide_to_plane(address, p, logs, angles, u, anchor, normal):
         for i in range(u.size):
             u[i] = new[i]
         taken += h
+        if abs(h) < CROSSING_ACCURACY * abs(taken):
+            break
     return taken
 
 
@@ -190,7 +192,7 @@ def advance(
     logarithm of the neighbour's growth at the end and at its peak.
     """
     n = u.size
-    k, x, slope, new = np.empty((n, STAGES)), np.empty(n), np.empty(n), np.empty(n)
+    k, x, slope, new = np.empty((n, SUMS)), np.empty(n), np.empty(n), np.empty(n)
     other, moved = np.empty(n), np.empty(n)
     time = phase = growth = peak = 0.0
     taken = rejections = laps = 0
@@ -218,8 +220,10 @@ def advance(
             h = span * min(1.0 if rejections else 5.0, 0.85 / math.sqrt(math.sqrt(math.sqrt(error))))
         rejections = 0
         for i in range(n):
-            if logs and new[i] < VANISHING_LOG and k[i, 0] < VANISHING_RATE:
+            if logs and new[i] < VANISHING_LOG and k[i, FIRST_SLOPE] < VANISHING_RATE:
                 new[i] = EXTINCT
+            if angles[i]:
+                h = min(h, WIDEST_TURN / abs(k[i, SOLUTION]))
 
         if offset.size:
             for i in range(n):

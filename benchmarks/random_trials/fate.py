@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+HETEROCLINIC = "a heteroclinic cycle"
+
 
 @dataclass
 class Fate:
@@ -35,7 +37,7 @@ class Fate:
             "chaos": f"chaos through ({state})",
             "torus": f"a torus through ({state})",
             "escape": {True: "a blow-up", False: "growth with no blow-up", None: "an escape"}[self.blows_up],
-            "heteroclinic": "a heteroclinic cycle",
+            "heteroclinic": HETEROCLINIC,
             "unsettled": f"no end, last at ({state})",
         }[self.kind]
         exponent = "" if math.isnan(self.exponent) else f", exponent {self.exponent:.3g}"

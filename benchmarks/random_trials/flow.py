@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
+from scipy.integrate import ODEintWarning, Radau, odeint
 
 from . import dop853
 
 TOLERANCE = 1e-10
 FIRST_STEP = 1e-3
 DIFFERENCE = 1e-6
-STIFF_STEP = 2.5  # a step times the fastest decay rate; the method is stable up to about 6
+STIFF_STEP = 1.5  # a step times the fastest decay rate; the method is stable up to about 6
 STIFF_SAMPLES = 40
 MOST_STIFF_STEPS = 300  # between two samples
 STIFF_STEP_COST = 30  # in explicit steps
@@ -103,7 +103,26 @@ class Flow:
         return np.isfinite(matrix).all() and -np.linalg.eigvals(matrix).real.min() * step > STIFF_STEP
 
     def travel_stiffly(self, start, duration, next_step):
-        """A leg by LSODA, or None if that fails. Its box has only a few samples in it."""
+        """A leg by an implicit method, or None if they fail. Its box has only a few samples in it."""
+        path, cost = self._by_lsoda(start, duration) or self._by_radau(start, duration) or (None, 0)
+        if path is None or not np.isfinite(path).all():
+            return None
+        returns = np.zeros(dop853.CLOSENESS.size)
+        return Leg(start, path[-1], path.min(0), path.max(0), returns, dop853.RAN, duration, cost, next_step)
+
+    def _by_radau(self, start, duration):
+        """For a start on a slow manifold, where LSODA may not notice the stiffness."""
+        solver = Radau(
+            lambda t, u: self.rates(u), 0, start, duration, rtol=TOLERANCE, atol=TOLERANCE,
+            jac=lambda t, u: self.jacobian(u),
+        )  # fmt: skip
+        path = [start]
+        while solver.status == "running" and len(path) < MOST_STIFF_STEPS:
+            solver.step()
+            path.append(solver.y)
+        return (np.array(path), STIFF_STEP_COST * len(path)) if solver.status == "finished" else None
+
+    def _by_lsoda(self, start, duration):
         with warnings.catch_warnings():
             warnings.simplefilter("error", ODEintWarning)
             try:
@@ -113,7 +132,4 @@ class Flow:
                 )  # fmt: skip
             except ODEintWarning:
                 return None
-        if not np.isfinite(path).all():
-            return None
-        cost, returns = STIFF_STEP_COST * int(report["nst"][-1]), np.zeros(dop853.CLOSENESS.size)
-        return Leg(start, path[-1], path.min(0), path.max(0), returns, dop853.RAN, duration, cost, next_step)
+        return path, STIFF_STEP_COST * int(report["nst"][-1])

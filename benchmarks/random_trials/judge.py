@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .comparison import KINDS, difference, final_point, survivors
+from .dop853 import RAN
 from .flow import Flow
-from .reference import Reference
+from .reference import CHAOTIC_GROWTH, LIKELY_ESCAPE, Reference
 
 FINDINGS = ("right", "wrong", "sensitive", "undecided", "unjudged")
 
 # Steps before chaos or a torus is believed: when the row agrees, when it does not, and after a push.
-PATIENCE, LONG_PATIENCE, PUSH_PATIENCE = 35_000, 600_000, 150_000
+PATIENCE, LONG_PATIENCE, PUSH_PATIENCE = 30_000, 600_000, 150_000
 MOST_STEPS = 3_000_000
 EXPONENT_ERROR = 0.12
 DOUBTFUL_EXPONENT_ERROR = 0.08  # beyond this, the reference's own exponent is measured for longer
@@ -22,7 +23,8 @@ PUSH_PAIRS = 3
 # Where a push grows as large as the orbit, each is a fresh throw of the dice, and rare fates need many.
 SCRAMBLING_GROWTH = math.log(0.1 / PUSH)
 SCRAMBLED_PUSH_PAIRS, MOST_PUSH_STEPS = 100, 5_000_000
-TRANSIENT_SHARE = 0.25  # of the row's time, which a chaotic transient must be seen to last
+TRANSIENT_PUSH_PAIRS = 16
+TRANSIENT_SHARE = 0.2  # of the row's time, after which a chaotic transient must still be seen
 DISTINCT_SHARE = 0.05  # of the range, between the extremes of different attractors
 
 
@@ -46,26 +48,27 @@ def judge(structure, row):
         seen = reference.fate(PATIENCE, LONG_PATIENCE).describe(flow)
         return Judgement("undecided", f"{row['reason']}: the reference sees {seen}")
 
-    fate, mismatch = _compare(reference, row, LONG_PATIENCE)
+    fate, mismatch = _compare(reference, row)
     if not mismatch:
         return Judgement("right", exponent_error=_exponent_error(reference, row, fate))
     seen = f"{mismatch}: the reference sees {fate.describe(flow)}"
     if fate.kind == "unsettled":
         return Judgement("unjudged", seen)
-    if row["outcome"] == "chaos" and _is_long_transient(flow, row):
-        return Judgement("sensitive", f"a long chaotic transient; {seen}")
     if unreal := _why_unreal(flow, row):
+        if row["outcome"] == "chaos" and fate.kind != "chaos" and _is_long_transient(flow, row):
+            return Judgement("sensitive", f"a long chaotic transient; {seen}")
         return unreal
     if _push_changes_fate(flow, row, fate):
         return Judgement("sensitive", seen)
     return Judgement("wrong", f"not this start's fate; {seen}")
 
 
-def _compare(reference, row, long_patience):
-    fate = reference.fate(PATIENCE, MOST_STEPS)
+def _compare(reference, row):
+    is_irregular = KINDS[row["outcome"]] in ("chaos", "torus", "escape")
+    fate = reference.fate(PATIENCE if is_irregular else LONG_PATIENCE, MOST_STEPS)
     mismatch = difference(reference.flow, row, fate)
-    if mismatch and not fate.is_proven:
-        fate = reference.fate(long_patience, MOST_STEPS)
+    if mismatch and is_irregular and not fate.is_proven:
+        fate = reference.fate(LONG_PATIENCE, MOST_STEPS)
         mismatch = difference(reference.flow, row, fate)
     return fate, mismatch
 
@@ -83,7 +86,7 @@ def _why_unreal(flow, row):
     is_singular = flow.structure.singular and not survivors(flow, row).any()
     if row["outcome"] == "divergence" or (is_singular and KINDS[row["outcome"]] == "equilibrium"):
         return None
-    fate, mismatch = _compare(Reference(flow, final_point(flow, row)), row, LONG_PATIENCE)
+    fate, mismatch = _compare(Reference(flow, final_point(flow, row)), row)
     if not mismatch:
         return None
     seen = f"{mismatch}: from the row's point the reference sees {fate.describe(flow)}"
@@ -107,19 +110,16 @@ def _growth(flow, start, duration):
     offset = np.cos(1.0 + np.arange(start.size))
     offset /= np.linalg.norm(offset * weights)
     return flow.travel(
-        start, steps=PUSH_PATIENCE, duration=duration, weights=weights, offset=offset
+        start, steps=PUSH_PATIENCE, duration=duration, weights=weights, offset=offset, limit=LIKELY_ESCAPE
     ).peak_growth
 
 
 def _is_long_transient(flow, row):
     """Whether starts next to the row's stay chaotic for a good part of the time that it was followed."""
     duration = TRANSIENT_SHARE * row["time"]
-    for start in _pushed_starts(flow, row, 4 * PUSH_PAIRS):
-        reference = Reference(flow, start)
-        fate = None
-        while reference.time < duration and not (fate and fate.is_proven):
-            fate = reference.fate(reference.steps + 1, 0)
-        if fate and fate.kind == "chaos":
+    for start in _pushed_starts(flow, row, TRANSIENT_PUSH_PAIRS):
+        reached = flow.travel(start, steps=MOST_STEPS, duration=duration, limit=LIKELY_ESCAPE)
+        if reached.status == RAN and _growth(flow, reached.end, duration) > CHAOTIC_GROWTH:
             return True
     return False
 

@@ -10,11 +10,16 @@ from .fate import Fate
 from .flow import FIRST_STEP, NOTHING
 
 FIRST_LEG, LEG_GROWTH, LONGEST_LEG = 120, 1.5, 200_000  # steps
-NEIGHBOUR_FROM = 8_000  # steps
-STIFF_FROM = 20_000
+STIFF_FROM = 3_000  # steps
+DRIFTING_SHARE = 0.99  # of its range, covered by a state that moves one way
+NEIGHBOUR_FROM = 0.15  # of the patience
+# Closing orbits that are not yet exact may cost this share of the steps, after a first allowance.
+CLOSING_SHARE, CLOSING_ALLOWANCE = 0.4, 3_000
 
 # Logarithms of the neighbour's growth over the last two legs, and the drift of a torus's box between them.
 CHAOTIC_GROWTH, TORUS_GROWTH, TORUS_DRIFT = 20.0, 5.0, 2e-3
+# A close return within this share of a leg may be a weak cycle's, and is given this many steps to close.
+QUICK_RETURN, SLOWEST_CLOSING = 0.1, 300_000
 LASTING_SHARE = 0.3  # of the mean exponent, in the last leg
 DEEP_TROUGH, DEEPENING = -200.0, 2.0
 
@@ -34,6 +39,7 @@ class Reference:
         self._offset = np.cos(1.0 + np.arange(start.size))
         self._limit = MILESTONE * max(1, np.abs(flow.state(start)).max())
         self._milestone_times = [0.0]  # each since the one before, as their sum rounds the last ones away
+        self._closing_steps = 0.0
         self._proven = None
 
     def fate(self, patience, most_steps):
@@ -43,16 +49,16 @@ class Reference:
                 fate = self._appearance()
                 if fate.kind != "unsettled" or self.steps >= most_steps:
                     return self._stamped(fate)
-            self._proven = self._go_on()
+            self._proven = self._go_on(twinned=self.steps >= NEIGHBOUR_FROM * patience)
         return self._stamped(self._proven)
 
     def _stamped(self, fate):
         fate.time, fate.steps = self.time, self.steps
         return fate
 
-    def _go_on(self):
+    def _go_on(self, twinned):
         flow, weights = self.flow, self._weights()
-        leg = self._stiff_leg() or self._explicit_leg(weights)
+        leg = self._stiff_leg() or self._explicit_leg(weights, twinned and weights.any())
         self.u, self._next_step = leg.end, leg.next_step
         self.time += leg.time
         self.steps += leg.steps
@@ -70,9 +76,15 @@ class Reference:
         self._leg_steps = min(self._leg_steps * LEG_GROWTH, LONGEST_LEG)
         if not flow.forcing and (fate := arrival.equilibrium_at(flow, leg.end)):
             return fate
-        if leg.growth < CHAOTIC_GROWTH:
-            for period in sorted(set(leg.returns[leg.returns > 0])):
-                if fate := arrival.cycle_at(flow, leg.start, weights, period):
+        return self._cycle(leg, weights) if leg.growth < CHAOTIC_GROWTH else None
+
+    def _cycle(self, leg, weights):
+        for period in sorted(set(leg.returns[leg.returns > 0])):
+            cost = (self.u.size + 2) * leg.steps * period / leg.time
+            is_exact = period in leg.returns[arrival.SAME_POINT :]
+            if is_exact or self._closing_steps + cost < CLOSING_ALLOWANCE + CLOSING_SHARE * self.steps:
+                self._closing_steps += cost
+                if fate := arrival.cycle_at(self.flow, leg.start, weights, period):
                     return fate
         return None
 
@@ -86,16 +98,14 @@ class Reference:
         alive = arrival.living(self.flow, last.high) | (last.end >= last.start) & (last.end > dop853.EXTINCT)
         return arrival.weights_of(self.flow, last.low, last.high, alive)
 
-    def _explicit_leg(self, weights):
-        twinned = self.steps >= NEIGHBOUR_FROM and weights.any()
+    def _explicit_leg(self, weights, twinned):
         if twinned:
             self._offset /= np.linalg.norm(self._offset * weights) or 1
         leg = self.flow.travel(
             self.u, steps=self._leg_steps, first_step=self._next_step, limit=self._limit, weights=weights,
             anchor=self.u if weights.any() else NOTHING, offset=self._offset if twinned else NOTHING,
         )  # fmt: skip
-        if twinned:
-            self.twinned_legs.append(leg)
+        self.twinned_legs = [*self.twinned_legs, leg] if twinned else []
         return leg
 
     def _stiff_leg(self):
@@ -103,8 +113,11 @@ class Reference:
         if self.steps < STIFF_FROM or self.flow.forcing or not self.legs:
             return None
         last = self.legs[-1]
-        drifts = (np.abs(last.end - last.start) / (last.high - last.low) > 0.99).any()
-        if drifts and self.flow.is_stiff(self.u, self._next_step):
+        drifts = np.abs(last.end - last.start) > DRIFTING_SHARE * (last.high - last.low)
+        if (drifts & arrival.living(self.flow, last.high)).any() and self.flow.is_stiff(
+            self.u, self._next_step
+        ):
+            self.twinned_legs = []
             return self.flow.travel_stiffly(self.u, self.time, self._next_step)
         return None
 
@@ -128,7 +141,7 @@ class Reference:
             return self._escape()
         if self.flow.logs and self._troughs_deepen():
             return self._fate("heteroclinic")
-        if len(self.twinned_legs) < 2 or self.twinned_legs[-1] is not self.legs[-1]:
+        if len(self.twinned_legs) < 2:
             return self._fate("unsettled")
         earlier, last = self.twinned_legs[-2:]
         growth = earlier.growth + last.growth
@@ -136,9 +149,12 @@ class Reference:
         exponent = sum(leg.growth for leg in settled) / sum(leg.time for leg in settled)
         if growth > CHAOTIC_GROWTH and last.growth > LASTING_SHARE * exponent * last.time:
             return self._fate("chaos", exponent=exponent)
-        drift = np.maximum(np.abs(last.low - earlier.low), np.abs(last.high - earlier.high)) * self._weights()
-        if abs(growth) < TORUS_GROWTH and drift.max() < TORUS_DRIFT:
-            return self._fate("torus", exponent=exponent)
+        torus = self._fate("torus", exponent=exponent)
+        weights = arrival.weights_of(self.flow, torus.low, torus.high, torus.alive)
+        drift = np.maximum(np.abs(last.low - earlier.low), np.abs(last.high - earlier.high)) * weights
+        may_close = 0 < last.returns[0] < QUICK_RETURN * last.time and self.steps < SLOWEST_CLOSING
+        if abs(growth) < TORUS_GROWTH and drift.max() < TORUS_DRIFT and not may_close:
+            return torus
         return self._fate("unsettled")
 
     def _troughs_deepen(self):

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from .comparison import KINDS
+from .fate import HETEROCLINIC
 from .judge import EXPONENT_ERROR, FINDINGS
 
 OUTCOMES = tuple(dict.fromkeys(KINDS.values()))
@@ -36,6 +37,8 @@ def summary(rows):
     text = f"{len(rows):,} points: " + ", ".join(
         f"{counts[finding]:,} {finding} ({counts[finding] / len(rows):.3%})" for finding in FINDINGS[1:]
     )
+    if cycling := sum(row["finding"] == "undecided" and HETEROCLINIC in row["why"] for row in rows):
+        text += f"; {cycling:,} of the undecided are true heteroclinic cycles"
     errors = np.array([row["exponent_error"] for row in rows])
     errors = errors[~np.isnan(errors)]
     if errors.size:

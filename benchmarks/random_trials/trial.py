@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import jaxdyn
+from jaxdyn._engine import warm_up
 
 from .families import FAMILIES, STRUCTURES
 from .judge import judge
@@ -20,6 +21,7 @@ class Trial(NamedTuple):
     rows: list[dict]
     """jaxdyn's rows, each with its `structure`, and the judge's `finding`, `why` and `exponent_error`."""
     sweep_seconds: float
+    """Of processor time, with compilation, as is `judge_seconds`."""
     judge_seconds: float
 
 
@@ -76,6 +78,7 @@ def sweep(name, points):
 
 
 def run(name, count, seed):
+    warm_up.MOST_STATES = 0  # a structure is swept once, so compiling ahead for later sweeps is waste
     began = time.process_time()
     rows = sweep(name, draw(name, count, seed))
     swept = time.process_time()

@@ -16,14 +16,14 @@ class Family(NamedTuple):
 
 FAMILIES = {
     "predator_prey": Family(14, ecology.PREDATOR_PREY),
-    "food_webs": Family(9, ecology.FOOD_WEBS),
+    "food_webs": Family(8, ecology.FOOD_WEBS),
     "competition": Family(8, ecology.COMPETITION),
     "epidemics": Family(4, ecology.EPIDEMICS),
     "wells": Family(10, mechanics.WELLS),
-    "forced": Family(6, mechanics.FORCED),
+    "forced": Family(5, mechanics.FORCED),
     "coupled": Family(6, mechanics.COUPLED),
     "planar": Family(10, flows.PLANAR),
-    "quadratic_3d": Family(6, flows.QUADRATIC_3D),
+    "quadratic_3d": Family(8, flows.QUADRATIC_3D),
     "mass_action": Family(8, chemistry.MASS_ACTION),
     "conductance": Family(5, cells.CONDUCTANCE),
     "genes": Family(8, cells.GENES),

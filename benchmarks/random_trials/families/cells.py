@@ -15,7 +15,7 @@ CONDUCTANCE = (
         {"V": uniform(-70, 40), "w": uniform(0, 0.6)},
         {"I": uniform(20, 130), "gCa": uniform(3.8, 4.8), "gK": uniform(7, 9), "V3": uniform(0, 14)}
         | {"V4": uniform(15, 32), "phi": log_uniform(0.02, 0.3)},
-        weight=3,
+        weight=5,
     ),
     Structure(
         "hodgkin_huxley",

@@ -10,13 +10,13 @@ MASS_ACTION = (
         """
         paired = fast*(x**2 - z)
         x' = a - (b + 1)*x - 2*paired + 3*k*z*y
-        y' = b*x - k*z*y
+        y' = b*x - k*z*y - outflow*y
         z' = paired - k*z*y
         """,
         each("x y z", CONCENTRATION),
-        {"a": log_uniform(0.3, 2), "b": log_uniform(0.5, 8), "k": log_uniform(0.05, 1)}
-        | {"fast": log_uniform(3, 300)},
-        weight=0.5,
+        {"a": log_uniform(0.3, 2), "b": uniform(1, 12), "k": log_uniform(0.3, 3)}
+        | {"fast": log_uniform(10, 100), "outflow": log_uniform(0.01, 0.1)},
+        weight=0.15,
         nonnegative=True,
     ),
     Structure(

@@ -160,7 +160,7 @@ EPIDEMICS = (
         {"S": uniform(0.03, 0.8), "I": log_uniform(1e-5, 1e-2)},
         {"R0": log_uniform(0.7, 18), "gamma": log_uniform(10, 70), "mu": uniform(0.01, 0.04)}
         | {"waning": log_uniform(0.005, 1), "season": log_uniform(0.01, 0.3), "omega": YEARLY},
-        weight=2,
+        weight=7,
         nonnegative=True,
         forced=True,
     ),

@@ -84,6 +84,7 @@ FORCED = (
         """,
         each("x v", uniform(-3, 3)),
         {"mu": log_uniform(0.01, 5), "F": log_uniform(0.2, 3), "omega": uniform(0.6, 1.5)},
+        weight=0.6,
         forced=True,
     ),
 )
