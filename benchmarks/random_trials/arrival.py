@@ -79,7 +79,7 @@ def _equilibrium_among(flow, u, alive):
                 break
         else:
             return None
-        eigenvalues = np.linalg.eigvals(matrix)
+        eigenvalues = _eigenvalues(matrix)
         exponent = eigenvalues.real.max()
         nonlinear = np.abs((_solve(matrix, flow.rates(start)[alive]) - (start - root)[alive]) / sizes).max()
         contraction = (-eigenvalues.real / np.abs(eigenvalues)).min()
@@ -90,6 +90,13 @@ def _equilibrium_among(flow, u, alive):
     if not alive.all():
         exponent = np.fmax(exponent, flow.rates(root)[~alive].max())
     return Fate("equilibrium", root, alive, root, root, exponent)
+
+
+def _eigenvalues(matrix):
+    """The slow ones of a stiff matrix come from its inverse, since the fast ones would round them away."""
+    direct, inverted = np.linalg.eigvals(matrix), 1 / np.linalg.eigvals(np.linalg.inv(matrix))
+    direct, inverted = (values[np.argsort(np.abs(values))] for values in (direct, inverted))
+    return np.where(np.abs(direct) ** 2 < np.abs(direct[-1] * inverted[0]), inverted, direct)
 
 
 def _solve(matrix, vector):

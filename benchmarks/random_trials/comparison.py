@@ -18,7 +18,7 @@ KINDS = {
 
 ROOT_ERROR = 1e-6  # relative
 PERIOD_ERROR = 1e-4
-NEUTRAL_EXPONENT = 1e-6
+NEUTRAL_EXPONENT = {"equilibrium": 1e-8, "cycle": 1e-5}
 # Shares of the attractor's range.
 CYCLE_ERROR, EXTREME_ERROR, IRREGULAR_ERROR = 1e-3, 2e-2, 2e-2
 SMALLEST_POPULATION = 1e-270  # a row cannot place one that is smaller
@@ -56,7 +56,7 @@ def difference(flow, row, fate):
 
 def _stability_difference(flow, row, fate):
     has_no_jacobian = flow.structure.singular and not fate.alive.any()
-    is_neutral = row["outcome"].startswith("neutral") and abs(fate.exponent) < NEUTRAL_EXPONENT
+    is_neutral = row["outcome"].startswith("neutral") and abs(fate.exponent) < NEUTRAL_EXPONENT[fate.kind]
     is_stable = row["outcome"] in ("stable_equilibrium", "limit_cycle")
     return None if is_stable or is_neutral or has_no_jacobian else "another stability"
 

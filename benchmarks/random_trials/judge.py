@@ -18,6 +18,7 @@ MOST_STEPS = 3_000_000
 EXPONENT_ERROR = 0.12
 DOUBTFUL_EXPONENT_ERROR = 0.08  # beyond this, the reference's own exponent is measured for longer
 
+NUDGE = 1e-9  # off the row's point, which may be an exact saddle
 PUSH = 1e-5
 PUSH_PAIRS = 3
 # Where a push grows as large as the orbit, each is a fresh throw of the dice, and rare fates need many.
@@ -86,7 +87,8 @@ def _why_unreal(flow, row):
     is_singular = flow.structure.singular and not survivors(flow, row).any()
     if row["outcome"] == "divergence" or (is_singular and KINDS[row["outcome"]] == "equilibrium"):
         return None
-    fate, mismatch = _compare(Reference(flow, final_point(flow, row)), row)
+    point = final_point(flow, row)
+    fate, mismatch = _compare(Reference(flow, point + NUDGE * flow.sizes(point)), row)
     if not mismatch:
         return None
     seen = f"{mismatch}: from the row's point the reference sees {fate.describe(flow)}"

@@ -21,6 +21,8 @@ CHAOTIC_GROWTH, TORUS_GROWTH, TORUS_DRIFT = 20.0, 5.0, 2e-3
 # A close return within this share of a leg may be a weak cycle's, and is given this many steps to close.
 QUICK_RETURN, SLOWEST_CLOSING = 0.1, 300_000
 LASTING_SHARE = 0.3  # of the mean exponent, in the last leg
+DYING_FALL = 1.0  # of a rare population's logarithm in a leg
+SMALLEST_TORUS = 1e-4
 DEEP_TROUGH, DEEPENING = -200.0, 2.0
 
 # An escape is timed at sizes that are a factor MILESTONE apart.
@@ -95,8 +97,11 @@ class Reference:
         if not self.legs:
             return np.zeros(self.u.size)
         last = self.legs[-1]
-        alive = arrival.living(self.flow, last.high) | (last.end >= last.start) & (last.end > dop853.EXTINCT)
-        return arrival.weights_of(self.flow, last.low, last.high, alive)
+        return arrival.weights_of(self.flow, last.low, last.high, self._persisting(last))
+
+    def _persisting(self, leg):
+        holding_on = (leg.end > leg.start - DYING_FALL) & (leg.end > dop853.EXTINCT)
+        return arrival.living(self.flow, leg.high) | holding_on
 
     def _explicit_leg(self, weights, twinned):
         if twinned:
@@ -153,7 +158,9 @@ class Reference:
         weights = arrival.weights_of(self.flow, torus.low, torus.high, torus.alive)
         drift = np.maximum(np.abs(last.low - earlier.low), np.abs(last.high - earlier.high)) * weights
         may_close = 0 < last.returns[0] < QUICK_RETURN * last.time and self.steps < SLOWEST_CLOSING
-        if abs(growth) < TORUS_GROWTH and drift.max() < TORUS_DRIFT and not may_close:
+        moves = ((torus.high - torus.low) / self.flow.sizes(self.u) > SMALLEST_TORUS)[torus.alive].any()
+        is_steady = drift.max() < TORUS_DRIFT and (self._persisting(last) <= torus.alive).all()
+        if abs(growth) < TORUS_GROWTH and moves and is_steady and not may_close:
             return torus
         return self._fate("unsettled")
 

@@ -15,18 +15,18 @@ class Family(NamedTuple):
 
 
 FAMILIES = {
-    "predator_prey": Family(14, ecology.PREDATOR_PREY),
-    "food_webs": Family(8, ecology.FOOD_WEBS),
-    "competition": Family(8, ecology.COMPETITION),
-    "epidemics": Family(4, ecology.EPIDEMICS),
-    "wells": Family(10, mechanics.WELLS),
-    "forced": Family(5, mechanics.FORCED),
-    "coupled": Family(6, mechanics.COUPLED),
+    "predator_prey": Family(16, ecology.PREDATOR_PREY),
+    "food_webs": Family(6, ecology.FOOD_WEBS),
+    "competition": Family(7, ecology.COMPETITION),
+    "epidemics": Family(3, ecology.EPIDEMICS),
+    "wells": Family(9, mechanics.WELLS),
+    "forced": Family(3, mechanics.FORCED),
+    "coupled": Family(5, mechanics.COUPLED),
     "planar": Family(10, flows.PLANAR),
-    "quadratic_3d": Family(8, flows.QUADRATIC_3D),
-    "mass_action": Family(8, chemistry.MASS_ACTION),
-    "conductance": Family(5, cells.CONDUCTANCE),
-    "genes": Family(8, cells.GENES),
-    "rate_networks": Family(6, cells.RATE_NETWORKS),
+    "quadratic_3d": Family(7, flows.QUADRATIC_3D),
+    "mass_action": Family(10, chemistry.MASS_ACTION),
+    "conductance": Family(4, cells.CONDUCTANCE),
+    "genes": Family(11, cells.GENES),
+    "rate_networks": Family(9, cells.RATE_NETWORKS),
 }
 STRUCTURES = {structure.name: structure for family in FAMILIES.values() for structure in family.structures}
