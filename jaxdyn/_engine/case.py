@@ -63,7 +63,8 @@ class Case:
         return by_kind(stiff, part, inputs)
 
     def field(self, points: Trajectories, y: Array) -> Array:
-        return self.run(rates, self.system.equations, t=points.t, y=y, p=self.params(points.index)).f
+        f = self.run(rates, self.system.equations, t=points.t, y=y, p=self.params(points.index)).f
+        return self.system.at_zeros(f, y)
 
     def jacobian(self, u: Array, p: Array, t: Any = 0, span: Any = 1, sign: Any = 0) -> Array:
         """The field's own Jacobian or, given a sign and a span, that in the integrated coordinates."""

@@ -19,6 +19,7 @@ class Accuracy:
     # With a tangent. Chaos forgives small errors; a torus, above all a conservative one, drifts with them.
     CHAOS, TORUS, TIGHTEST_EXPONENT = 1e-7, 1e-9, 1e-13
     GRAIN = 1e-14  # of a signed state's peak: rounding that it may have picked up, and is not followed below
+    HAIR, SAME_RATE = 1e-9, 1e-3  # how far a start is moved off a 0/0, if the rates on both sides agree so
     STEPS_A_PERIOD, STEPS_A_SWITCHED_PERIOD = 12, 64  # of the forcing, so that no pulse is stepped over
 
 
@@ -32,6 +33,8 @@ class Capture:
     LEAST_PULL, MOST_PULL, SLAVED = 0.5, 1.7, 0.25
     # The way to the root is probed from this fraction down by fours, for a bend of more than this share.
     FIRST_PROBE, PROBES, BEND = 0.3, 8, 0.6
+    # Where the trajectory swings round the root, they go to both sides by turns.
+    SWINGING, SWING_PROBES, SWING_RATIO = 2, 14, -0.55
     NEGLIGIBLE = 1e-3  # of a state's peak, or of its value at the root
     SWITCHED, AT_REST = 0.02, 1e-9  # the distances allowed if the field has switches
     EXPONENT_ERROR, OTHER_ERROR = 1e-7, 1e-3  # of lane-wise eigenvalues; beyond them LAPACK decides
@@ -143,10 +146,17 @@ class Breakdown:
     JUST_AHEAD, AHEAD_OF_START = 1e-9, 1e-12  # over the time, and over the slowest time scale
     UNDERFLOWED_STEP = 1e-8  # over the slowest time scale
     END_OF_TIME = 1e250
-    # Two species this deep, with a product this small, are lost if their growth depends so much on their
-    # ratio.
-    RARE, UNDERFLOWING, RATIO_DEPENDENCE = 20, math.log(1e-290), 1e-6
     HELD_STEPS, HELD_DRIFT = 2000, 30  # on a jump: a leg's steps, and its drift over the tolerance
+
+
+class Extinction:
+    RARE = 1e-10  # of its peak
+    STEEPER = 10  # a rate per head that grows so from there to the floor has no limit
+    SUDDEN = 1e-6  # the time that is left to zero, over the other states' time scales
+    # Two species with a product this small are lost, if their growth depends so much on their ratio. They are
+    # extinct if they fall so much further.
+    UNDERFLOWING, RATIO_DEPENDENCE, FALL = math.log(1e-290), 1e-6, 700
+    BOTTOMLESS = -1e12  # a logarithm that gets here in a lap has passed through zero
 
 
 class Heteroclinic:

@@ -15,6 +15,7 @@ from .detectors.aperiodic.detector import AperiodicDetector
 from .detectors.breakdown import BreakdownDetector
 from .detectors.divergence import DivergenceDetector
 from .detectors.equilibrium.detector import EquilibriumDetector
+from .detectors.extinction import ExtinctionDetector
 from .detectors.heteroclinic import HeteroclinicDetector
 from .detectors.periodic.detector import PeriodicDetector
 from .detectors.step_control import StepControl
@@ -22,8 +23,10 @@ from .detectors.wandering import WanderingDetector
 from .scheduler import Scheduler
 from .warm_up import warming_up
 
-# The commonest fate first. The periodic detector comes after these, since it takes points away to shoot.
+# What may spoil a leg first, then the commonest fate. The periodic detector comes after these, since it takes
+# points away to shoot.
 DETECTORS = (
+    ExtinctionDetector,
     EquilibriumDetector,
     DivergenceDetector,
     BreakdownDetector,

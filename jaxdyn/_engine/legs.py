@@ -1,5 +1,7 @@
 """Setting points off, and carrying them through one leg of their journey."""
 
+from typing import Any
+
 import numpy as np
 
 from .._errors import JaxdynError
@@ -7,7 +9,7 @@ from .._integrate.kernels import Leg, travel
 from .._integrate.stepping import Method
 from .._system.field import forcing, rates
 from .._system.spectrum import LARGEST_LANEWISE
-from .batch import Array, Inputs, by_kind, pick
+from .batch import Array, Inputs, by_kind, pick, put
 from .case import Case
 from .criteria import Accuracy
 from .trajectories import Stretch, Trajectories
@@ -17,6 +19,9 @@ _UNKNOWN_SCALE, _LONGEST_SCALE, _LONGEST_STEP = 1e-3, 1e200, 1e260
 # Where the solver is exact, steps would grow without end and make the verdict's time meaningless. So a step
 # is within this many slowest time scales, or the time so far doubled once in so many steps.
 _HORIZON, _DOUBLING, _MOST_DOUBLINGS = 100, 32, 300
+# A swing may take a species to zero, and within one leg the time must not run on until the floor lets it
+# back.
+_OSCILLATING_HORIZON = 1e6
 # Without lane-wise eigenvalues an implicit step cannot see a mode turn unstable: its most, over the time.
 _BLIND_STEP = 0.02
 # Legs that begin before this age use Box-Cox coordinates, unless a state has been falling by this many
@@ -35,7 +40,9 @@ _REPEAT_COST, _REPEAT_RESERVE = (
 def set_off(case: Case, index: Array) -> tuple[Trajectories, Array]:
     """The points at time zero, and the field there."""
     system, y = case.system, pick(case.starts, index)
-    f = case.run(rates, system.equations, t=np.zeros(len(index)), y=y, p=case.params(index)).f
+    f = _field_at_start(case, index, y)
+    if np.isnan(f).any():
+        _step_off_removable(case, index, y, f)
     u, sign = system.chart(y)
     # Every time scale comes from the point itself, so that the unit of time does not matter.
     scales = np.abs(np.where(system.angle, 1.0, y) / f)
@@ -58,6 +65,31 @@ def set_off(case: Case, index: Array) -> tuple[Trajectories, Array]:
         lean = np.linspace(*_LEAN, system.size)[:, None]
         notice_forcing(case, points, y * (1 + lean) + (y == 0) * lean)
     return points, f
+
+
+def _field_at_start(case: Case, index: Array, y: Array) -> Array:
+    f = case.run(rates, case.system.equations, t=np.zeros(len(index)), y=y, p=case.params(index)).f
+    return case.system.at_zeros(f, y) if np.isnan(f).any() else f
+
+
+def _step_off_removable(case: Case, index: Array, y: Array, f: Array) -> None:
+    """Moves a start a hair off a 0/0, such as u/(1 − e⁻ᵘ) at 0, where the field is the same on both sides."""
+    at = np.flatnonzero(np.isnan(f).any(axis=0))
+    start = pick(y, at)
+    # Equal states stay equal if they can, and so do zeros, as either may be an invariant subspace.
+    freed = np.where(start == 0, ~case.system.keeps_zero, np.abs(start))
+    for hair in (start, freed, freed * np.linspace(1, 2, len(y))[:, None]):
+        above, below = (
+            _field_at_start(case, index[at], start + side * hair) for side in (Accuracy.HAIR, -Accuracy.HAIR)
+        )
+        broken = np.isnan(pick(f, at))
+        same = (
+            np.abs(above - below)
+            <= Accuracy.SAME_RATE * np.abs(above) + np.sqrt(Accuracy.HAIR) * (above * below <= 0)
+        ) | ~broken
+        mended = broken.any(axis=0) & same.all(axis=0) & np.isfinite(above).all(axis=0)
+        put(y, at[mended], pick(start + Accuracy.HAIR * hair, mended))
+        put(f, at[mended], pick(above, mended))
 
 
 def worth_repeating(case: Case, points: Trajectories, age: Array) -> Array:
@@ -105,7 +137,10 @@ def tolerance(points: Trajectories) -> Array:
 
 
 def kernel_inputs(case: Case, points: Trajectories, age: float) -> Inputs:
-    horizon = np.maximum(_HORIZON * points.slowest, points.t * 2 ** min(age / _DOUBLING, _MOST_DOUBLINGS))
+    factor: Any = 2 ** min(age / _DOUBLING, _MOST_DOUBLINGS)
+    if factor > _OSCILLATING_HORIZON:
+        factor = np.where(points.oscillating, _OSCILLATING_HORIZON, factor)
+    horizon = np.maximum(_HORIZON * points.slowest, points.t * factor)
     if case.system.size > LARGEST_LANEWISE:
         horizon = np.where(points.stiff, np.minimum(horizon, _BLIND_STEP * points.t), horizon)
     sliding = {"sliding_step": points.sliding_step} if case.system.equations.jumps else {}
@@ -167,7 +202,7 @@ def _travel(case: Case, points: Trajectories, age: float, steps: Array, until: A
     if solver is not None or age >= _BOX_COX_AGE or not case.system.logarithmic.any():
         return run(False, inputs)
     plunging = (points.sign != 0) & (points.u < points.peak - _PLUNGE * age)
-    return by_kind(~plunging.any(axis=0), run, inputs)
+    return by_kind(~(plunging | points.extinct).any(axis=0), run, inputs)
 
 
 def _rechart(case: Case, points: Stretch) -> None:

@@ -86,7 +86,9 @@ class Scheduler:
     def _shoot(self) -> None:
         again, unclosed = self.shooter.shoot()
         self._repeat(again)
-        points = self._ask(unclosed, lambda detector, some: detector.after_shooting(some))
+        self._resume(self._ask(unclosed, lambda detector, some: detector.after_shooting(some)))
+
+    def _resume(self, points: Trajectories) -> None:
         next_leg = self.next_leg[points.index]
         for leg in np.unique(next_leg):
             self._queue(points[next_leg == leg], int(leg))
@@ -100,9 +102,13 @@ class Scheduler:
             points = points.without(leaving)
             wish = question(detector, points)
             leaving = np.zeros(len(points), bool) if wish is None else wish != Next.TRAVEL
-            if wish is not None and (wish == Next.REPEAT).any():
+            if wish is None or not leaving.any():
+                continue
+            if (wish == Next.ONWARD).any():
+                self._resume(points.onward()[wish == Next.ONWARD])
+            if (wish == Next.REPEAT).any():
                 self._repeat(points.onward()[wish == Next.REPEAT])
-            if wish is not None and (wish == Next.RETRACE).any():
+            if (wish == Next.RETRACE).any():
                 self._restart(points.onward()[wish == Next.RETRACE], Accuracy.RETRACED)
         return points.onward().without(leaving)
 

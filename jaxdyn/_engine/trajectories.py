@@ -32,7 +32,8 @@ class Trajectories(Record):
     longest_step: Array = blank(np.inf)
     sliding_step: Array = blank()  # see Lanes.sliding_step
     stiff: Array = blank(False)
-    # Set by the equilibrium, the periodic and the aperiodic detector.
+    # Set by the extinction, the equilibrium, the periodic and the aperiodic detector.
+    extinct: Array = blank(False, rank=1)
     ringing_down: Array = blank(False)
     oscillating: Array = blank(False)
     seems_chaotic: Array = blank(False)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from .._system.coordinates import BOX_COX_POWER, System
+from .._system.linalg import TINY
 from .march import March, Progress, report_of
 from .observers.averages import BirkhoffSums, Mean
 from .observers.extremes import Extremes, InterpolatedExtremes
@@ -61,7 +62,9 @@ def travel(
     }
     if method.box_cox:
         for name in ("u", "low", "high", "tail_low", "tail_high"):
-            seen[name] = jnp.where(lanes.sign == 0, seen[name], BOX_COX_POWER * jnp.log(seen[name]))
+            seen[name] = jnp.where(
+                lanes.sign == 0, seen[name], BOX_COX_POWER * jnp.log(jnp.maximum(seen[name], TINY))
+            )
         seen["size"] = jnp.where(lanes.sign == 0, seen["size"], jnp.abs(seen["u"]))
     return Leg(**seen)
 
@@ -112,6 +115,7 @@ def lap(
     earliest: jax.Array,
     exact: jax.Array,
     probe: jax.Array,
+    extinct: jax.Array,
     forcing_period: jax.Array,
     typical: jax.Array,
     duration: jax.Array,
@@ -123,5 +127,5 @@ def lap(
     derivative = (Liouville if is_planar(system) else Monodromy)(section, lanes, probe)
     observers = [section, InterpolatedExtremes(), Mean(system, typical, duration), derivative]
     march = March(system, method, lanes, derivative.dynamics, observers)
-    first = march.begin(jnp.zeros_like(h), Motion(u, derivative.first_tangents(u)), h, size)
+    first = march.begin(jnp.zeros_like(h), Motion(u, derivative.first_tangents(extinct)), h, size)
     return Lap(**march.report(march.run(first, steps)))

@@ -21,7 +21,7 @@ from jax import lax
 from .._backend.llvm.functions import LN_2, economised
 from .._model.equations import Equations
 from .field import field, field_and_tangents, traced_once
-from .linalg import Matrix, identity, stored
+from .linalg import Matrix, every, identity, stored
 
 # The field sees no smaller magnitude than this, so that rate/state stays accurate; `u` itself goes on down.
 SMALLEST = 1e-280
@@ -109,7 +109,13 @@ class System:
     ) -> tuple[jax.Array, jax.Array]:
         """The rate, and the rates of `tangents` (columns, states, lanes) by the variational equation."""
         if not self.equations.jumps:
-            return self._linearised(t, u, tangents, sign, p)
+            rate, rates = self._linearised(t, u, tangents, sign, p)
+            if not self.logarithmic.any():
+                return rate, rates
+            # A slope at a zero state may be infinite. Only that state's own growth enters the multipliers.
+            zero = self.logarithmic & (sign == 0) & (u == 0)
+            idle = ~every(~zero) & ~(zero & (tangents != 0))
+            return rate, jnp.where(idle & ~jnp.isfinite(rates), 0, rates)
         # Autodiff does not see a jump in the field; a neighbouring trajectory does.
         rate = self.rate(t, u, sign, p)
         beside = jax.vmap(lambda tangent: self.rate(t, u + _NEIGHBOUR * tangent, sign, p))(tangents)
@@ -145,7 +151,12 @@ class System:
         moving = (sign != 0) & (u > LOG_SMALLEST)
         return rate, jnp.where(moving, pushed / unit - rate * tangents, jnp.where(sign == 0, pushed, 0))
 
+    def at_zeros(self, f: Any, y: Any, xp: Any = np) -> Any:
+        """The rates, with 0 where a state that zero traps has 0/0 there, as under ratio-dependence."""
+        return xp.where(self.keeps_zero & (y == 0) & (f != f), 0, f) if self.keeps_zero.any() else f
+
     def _per_unit(self, f: jax.Array, y: jax.Array, sign: jax.Array) -> jax.Array:
+        f = self.at_zeros(f, y, jnp)
         if self.size > _ROW_BY_ROW:
             return stored(stored(f) / self._unit(y, sign))
         # Row by row, the division joins the loop that computes each rate; across rows it breaks vectorising.

@@ -78,6 +78,7 @@ def newton(
     def iterate(now: _Iterate) -> _Iterate:
         z, going, iteration = now.z, now.going, now.iteration
         f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
+        f = system.at_zeros(f, z, jnp)
         held = stored((z == 0) & (f == 0) & (one_signed | absent))
         matrix = stored(jnp.where(held[:, None] | held, 0, matrix))
         f, magnitude = stored((f, magnitude_of(system, z, unit)))
@@ -113,7 +114,15 @@ def newton(
     z = stored(jnp.where(~one_signed & (jnp.abs(end.z) < _ROUNDING * unit), 0, end.z))
     f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
     unfinished = ~end.stopped & ~end.lost & (iterations > 0)
-    return Solution(z, end.slack, end.stopped, unfinished, end.creeps >= _CREEPS, f, stored(matrix))
+    return Solution(
+        z,
+        end.slack,
+        end.stopped,
+        unfinished,
+        end.creeps >= _CREEPS,
+        system.at_zeros(f, z, jnp),
+        stored(matrix),
+    )
 
 
 def _onto_face(system: System, first: jax.Array, last: jax.Array, ahead: jax.Array) -> jax.Array:

@@ -20,7 +20,8 @@ class Next(enum.IntEnum):
     DONE = 1  # it has its verdict
     REPEAT = 2  # its verdict stands only if the way cannot be travelled again more tightly
     RETRACE = 3  # it has no verdict yet, and its way is to be travelled again more tightly
-    SHOOT = 4  # the periodic detector keeps it for now
+    ONWARD = 4  # its state has been changed, so the other detectors must wait for the next leg
+    SHOOT = 5  # the periodic detector keeps it for now
 
 
 def done(decided: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Trajectories that cannot be followed: the field is not finite, leaves the orthant, or has no Jacobian."""
+"""Trajectories that cannot be followed: the field is not finite, leaves the orthant, or stops the steps."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,6 @@ from ..case import Case
 from ..criteria import Breakdown
 from ..trajectories import Stretch, Trajectories
 from .base import YOUNG, Detector, done
-
-_PROBE_DEPTH, _PROBE_LEAN = (
-    100,
-    3,
-)  # in e-folds: where two rare species are put, and how their ratio is changed
 
 
 class Stall(NamedTuple):
@@ -54,13 +49,11 @@ class BreakdownDetector(Detector):
             return None
         case, now = self.case, stall(self.case, points)
         underflowed = now.stalled & (points.h < Breakdown.UNDERFLOWED_STEP * points.slowest)
-        lost = lost_in_underflow(case, points, points.low, ~now.stalled)
         decided = np.zeros(len(points), bool)
         for applies, outcome, reason in (
             (self._pushed_below_zero(points, now), Outcome.FAILED, Reason.FIELD_LEAVES_NONNEGATIVE),
             (now.at_edge, Outcome.FAILED, Reason.FIELD_NOT_FINITE),
             (underflowed, Outcome.FAILED, Reason.STEP_SIZE_UNDERFLOW),
-            (lost, Outcome.UNDECIDED, Reason.SINGULAR_EQUILIBRIUM),
             (points.t > Breakdown.END_OF_TIME, Outcome.UNDECIDED, Reason.STEP_BUDGET),
         ):
             case.no_attractor(points, applies & ~decided, outcome, reason)
@@ -75,25 +68,3 @@ class BreakdownDetector(Detector):
             f = self.case.field(some, np.where(gone, 0, y))
             pushed[pushed] = (gone & (f < 0) & (y <= -Breakdown.JUST_AHEAD * f * some.t)).any(axis=0)
         return pushed
-
-
-def lost_in_underflow(case: Case, points: Trajectories, low: Array, among: Array) -> Array:
-    """Whether two species have all but vanished in a field that depends on their ratio.
-
-    Such a field has no Jacobian where both are zero, and underflow on the way there would invent a recovery.
-    """
-    tiny = case.system.keeps_zero & (points.sign != 0) & (low < points.peak - Breakdown.RARE)
-    lost = among & (tiny.sum(axis=0) >= 2)
-    rarest = np.sort(np.where(tiny[:, lost], low[:, lost], 0), axis=0)[:2]
-    lost[lost] = rarest.sum(axis=0) < Breakdown.UNDERFLOWING
-    if lost.any():
-        some, tiny = points[lost], pick(tiny, lost)
-        growth = []
-        for lean in (0, _PROBE_LEAN):
-            u = np.where(tiny, some.peak - _PROBE_DEPTH - lean * np.cumsum(tiny, axis=0), some.u)
-            y = case.system.state(u, some.sign)
-            growth.append(np.where(tiny, case.field(some, y) / y, 0))
-        lost[lost] = (np.abs(growth[0] - growth[1]) > Breakdown.RATIO_DEPENDENCE * np.abs(growth[0])).any(
-            axis=0
-        )
-    return lost

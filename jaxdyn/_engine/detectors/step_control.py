@@ -4,12 +4,12 @@ import dataclasses
 
 import numpy as np
 
-from ..._integrate.stepping import SLIDING_TOLERANCE
+from ..._integrate.stepping import ROUNDING, SLIDING_TOLERANCE
 from ..._outcomes import Outcome, Reason
 from ..._system.coordinates import NO_SPAN
 from ..._system.eigenvalues import eigenvalues, without
-from ..batch import Array, Record, blank
-from ..criteria import Aperiodic, Breakdown
+from ..batch import Array, Record, blank, pick, put
+from ..criteria import Accuracy, Aperiodic, Breakdown
 from ..legs import forced_step, tolerance
 from ..trajectories import Stretch
 from .base import YOUNG, Detector, done
@@ -33,6 +33,9 @@ _STEADY, _SHRUNK, _NOISE = 0.1, 1e-4, 1e-12
 # A zigzag along a jump has steps under this many tolerances of the crossing time, and under these shares of
 # the fastest time scale and of the longest step.
 _ZIGZAG, _SMOOTH, _SMOOTH_FORCED = 300, 0.05, 0.1
+# Steps under this share of the fastest time scale are suspect. A rate is drowned if its noise is this share
+# of it.
+_CREEPING, _DROWNED, _SHAKES = 1e-2, 1e-6, 12
 
 
 @dataclasses.dataclass
@@ -77,7 +80,30 @@ class StepControl(Detector):
         points.update(
             steady & (size < _SHRUNK * points.peak) & (size > _NOISE * points.peak), peak=1 / _SHRUNK * size
         )
+        self._allow_for_noise(points, np.abs(matrix) * span[:, None] / span, modulus.max(axis=0))
         return self._slide(points, modulus.max(axis=0)) if system.equations.jumps else None
+
+    def _allow_for_noise(self, points: Stretch, slopes: Array, fastest: Array) -> None:
+        """Gives a size to a signed state that is only rounding noise, as on an axis of symmetry."""
+        system = self.case.system
+        signed = (points.sign == 0) & ~system.population & ~system.angle & (points.peak > 0)
+        at = np.flatnonzero(signed.any(axis=0) & (fastest * points.duration / points.length < _CREEPING))
+        if len(at):
+            some = points[at]
+            y = system.state(some.u, some.sign)
+            f = np.array([self.case.field(some, y * (1 + shake * ROUNDING)) for shake in range(_SHAKES)])
+            # Third differences leave nothing of a smooth rate.
+            noise = np.abs(np.diff(f, 3, axis=0)).max(axis=0)
+            drowned = pick(signed, at) & (noise > _DROWNED * np.abs(f).max(axis=0))
+            size = np.where(drowned, noise, 0) / fastest[at] / Accuracy.GRAIN
+            # A state that follows a noisy one, as a position its velocity, is as noisy.
+            for _ in y:
+                size = np.maximum(
+                    size,
+                    pick(signed, at) * (np.nan_to_num(pick(slopes, at)) * size).max(axis=1) / fastest[at],
+                )
+            drowned = (size < np.inf) & (size * Accuracy.GRAIN > _DROWNED * some.peak)
+            put(points.peak, at, np.where(drowned, np.maximum(some.peak, size), some.peak))
 
     def _choose_solver(self, points: Stretch, age: int, decay: Array, motion: Array) -> None:
         """A point is stiff if its fastest decay, not its motion, is what holds the steps short."""

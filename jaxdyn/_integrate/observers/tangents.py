@@ -74,8 +74,8 @@ class Monodromy(Tangents):
         zero = jnp.zeros_like(at.t)
         return _Stretching(zero, zero, zero, zero, zero - jnp.inf)
 
-    def first_tangents(self, u: jax.Array) -> Any:
-        return jnp.broadcast_to(identity(len(u)), (len(u), *u.shape))
+    def first_tangents(self, extinct: jax.Array) -> Any:
+        return jnp.where(extinct, 0.0, identity(len(extinct)))
 
     def dynamics(self, t: jax.Array, x: Motion, lanes: Lanes) -> Motion:
         k, tangents = self.system.rate_and_tangents(t, x.u, x.tangents * lanes.span, lanes.sign, lanes.p)
@@ -111,7 +111,7 @@ class Liouville(Monodromy):
 
     integrals = 1
 
-    def first_tangents(self, u: jax.Array) -> Any:
+    def first_tangents(self, extinct: jax.Array) -> Any:
         return None
 
     def dynamics(self, t: jax.Array, x: Motion, lanes: Lanes) -> Motion:

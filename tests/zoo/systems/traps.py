@@ -7,7 +7,7 @@ from scipy.special import ellipk, lambertw
 
 from jaxdyn import Model, models
 
-from ..cases import CYCLE, FAILED, NEUTRAL, NEUTRAL_CYCLE, STABLE, UNDECIDED, Near, System, exact
+from ..cases import CYCLE, FAILED, NEUTRAL, NEUTRAL_CYCLE, STABLE, Near, System, exact
 
 
 def mate_finding(t, y, p):
@@ -36,7 +36,7 @@ RATIO_DEPENDENT = System(
     Model(ratio_dependent, {"x": 0.5, "y": 0.3}, {"a": 1}, nonnegative=True),
     [
         exact("coexistence", {}, STABLE, final=(0.5, 0.5)),
-        exact("joint extinction", {"a": 3}, UNDECIDED, reason="singular_equilibrium"),
+        exact("joint extinction", {"a": 3}, STABLE, final=(0, 0), survivors=""),
     ],
 )
 

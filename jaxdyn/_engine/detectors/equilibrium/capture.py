@@ -99,7 +99,7 @@ def settle(
 
     upper_is_far = jnp.abs(above - root) > jnp.abs(below - root)
     far, near = jnp.where(upper_is_far, above, below), jnp.where(upper_is_far, below, above)
-    departure, monotone = _explained(system, root, matrix, [y, far, near], unit, absent, shift, p)
+    departure, monotone = _explained(system, root, matrix, [y, far, near], unit, absent, shift, ringing, p)
     gap = jnp.abs(far - root)
     distance = largest(jnp.where(absent, 0, gap / peak))
     close = every(~system.angle | (gap < 1))
@@ -127,6 +127,7 @@ def _explained(
     unit: jax.Array,
     absent: jax.Array,
     shift: jax.Array,
+    ringing: jax.Array,
     p: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
     """Compares the field at the recent states, and on the way from the latest, with its linearisation."""
@@ -137,7 +138,7 @@ def _explained(
     y, far, _ = probes
 
     def rate(z: jax.Array) -> jax.Array:
-        return field(system.equations, t, z, p) / unit
+        return system.at_zeros(field(system.equations, t, z, p), z, jnp) / unit
 
     def compare(z: jax.Array) -> tuple[jax.Array, jax.Array]:
         there = jnp.where(outside, matrix, field_and_jacobian(system.equations, t, z, unit, p)[1])
@@ -153,16 +154,28 @@ def _explained(
     monotone = (shift == 0) | (every(pull > Capture.LEAST_PULL) & (every(pull < Capture.MOST_PULL) | slaved))
 
     # The Jacobians can agree at both ends of a path that has another attractor on it.
-    offset = (y - root) / unit
     room = stored((jnp.abs(far - root) + Capture.NEGLIGIBLE * jnp.abs(root)) / unit)
     noise = RESIDUAL * (magnitude_of(system, root, unit) + _LEAST_MAGNITUDE)
 
-    def along(_: jax.Array, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        fraction, clear = carry
-        remainder = rate(root + fraction * offset * unit) - fraction * drift
-        bend = apply(resolvent, stored(remainder))
-        return fraction / 4, clear & every(jnp.abs(bend) <= Capture.BEND * fraction * room + noise)
+    swinging = ~(ringing < Capture.SWINGING)
+    # A state that cannot change sign stays on its side, and short of zero.
+    least = jnp.where(system.population | system.keeps_zero, -jnp.abs(root) / 2, -jnp.inf)
+    side = jnp.where(root == 0, jnp.sign(y), jnp.sign(root))
 
-    drift = stored(apply(matrix, offset))
-    _, clear = lax.fori_loop(0, Capture.PROBES, along, (jnp.asarray(Capture.FIRST_PROBE), shift == shift))
+    def along(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        fraction, clear, count = carry
+        move = fraction * offset * unit
+        move = jnp.where(side * move < least, -move, move)
+        remainder = rate(root + move) - apply(matrix, move / unit)
+        bend = apply(resolvent, stored(remainder))
+        straight = every(jnp.abs(bend) <= Capture.BEND * jnp.abs(fraction) * room + noise)
+        return fraction * ratio, clear & (straight | (count <= 0)), count - 1
+
+    offset = jnp.where(swinging, far - root, y - root) / unit
+    ratio, count = (
+        jnp.where(swinging, Capture.SWING_RATIO, 1 / 4),
+        jnp.where(swinging, Capture.SWING_PROBES, Capture.PROBES),
+    )
+    first = jnp.where(swinging, Capture.SWING_RATIO, Capture.FIRST_PROBE), shift == shift, count
+    _, clear, _ = lax.while_loop(lambda carry: (carry[1] & (carry[2] > 0)).any(), along, first)
     return jnp.where(clear, largest(departures[1:]), jnp.inf), monotone

@@ -9,35 +9,32 @@ from ...._system.linalg import identity, norm, total
 from ...._system.neutral import may_be_zero, shaken_jacobians, sign_of, zero_band
 from ...batch import Array, pick
 from ...case import Case
-from ...criteria import Capture, Degenerate
+from ...criteria import Capture, Degenerate, Extinction
 from ...trajectories import Stretch, Trajectories
 from .capture import Root, damping, slow_mode
 from .evidence import MOST_ITERATIONS, Evidence, nearest_root
 
 
 def at_rest(case: Case, points: Trajectories, y: Array) -> Evidence:
-    values, band = _spectrum(case, y, 0 * y, case.params(points.index))
+    values, band = _spectrum(case, points, y, 0 * y)
     return Evidence.new(
         y.shape, exponent=values[0].real, band=band[0], starts_on_it=np.ones(len(points), bool)
     )
 
 
 def examine(case: Case, points: Stretch, root: Root) -> Evidence:
-    system, p, absent = case.system, case.params(points.index), points.absent()
-    matrix = _jacobian(case, root.y, p, np.abs(system.state(points.peak, points.sign)))
+    system, absent = case.system, points.absent()
+    peak = np.abs(system.state(points.peak, points.sign))
+    matrix = _jacobian(case, points, root.y, case.params(points.index), peak)
     values = on_face = lapack_eigenvalues(matrix)
     if absent.any():
-        # The absent states get a decay too fast to be the slowest, and so drop out of every test below.
-        face = without(matrix, absent) - identity(system.size) * absent * (
-            2 * norm(values) + 1 / points.slowest
-        )
-        on_face = np.where(absent.any(axis=0), lapack_eigenvalues(face), values)
+        on_face = lapack_eigenvalues(_set_aside(matrix, absent, points))
     exponents = np.stack([values.real.max(axis=0), on_face.real.max(axis=0)])
     found = Evidence.new(root.y.shape, exponent=exponents[0], on_face=exponents[1])
     fastest = np.maximum(norm(values), 1 / points.slowest)
     small, bands = may_be_zero(np.abs(exponents).min(axis=0), fastest), np.zeros(on_face.shape)
     if small.any():
-        whole, band = _spectrum(case, *(pick(a, small) for a in (root.y, root.slack, p)))
+        whole, band = _spectrum(case, points[small], pick(root.y, small), pick(root.slack, small))
         # An eigenvalue on the face is one of the whole Jacobian's too.
         twins = np.abs(pick(on_face, small)[:, None] - whole).argmin(axis=1)
         bands[:, small] = np.take_along_axis(band, twins, axis=0)
@@ -56,7 +53,7 @@ def examine(case: Case, points: Stretch, root: Root) -> Evidence:
     if neutral.any():
         centre = (still & (np.abs(on_face.imag) > Degenerate.ROTATION * fastest)).any(axis=0)
         found.captured |= neutral & still.all(axis=0)
-        found.closing_in = ~centre & _closing_in(case, points, root, p)
+        found.closing_in = ~centre & _closing_in(case, points, root)
     held = (found.on_face > found.band) & lingers(points, root, found.on_face)
     if held.any():
         found.in_stable_manifold[held] = _in_stable_manifold(
@@ -70,41 +67,59 @@ def lingers(points: Stretch, root: Root, exponent: Array) -> Array:
 
 
 def at_singularity(points: Stretch, root: Root) -> Array:
-    falling = (points.u <= points.from_u).all(axis=0, where=(root.y == 0) & (points.sign != 0))
-    return (root.distance < Degenerate.AT_SINGULARITY) & falling
+    """Whether a point is at its root, with each state that vanishes there at the floor."""
+    floored = (points.u <= LOG_SMALLEST).all(axis=0, where=(root.y == 0) & (points.sign != 0))
+    return (root.distance < Degenerate.AT_SINGULARITY) & floored
 
 
-def _jacobian(case: Case, y: Array, p: Array, peak: Array) -> Array:
-    """The Jacobian; where autodiff meets 0·∞ at a zero state, its limit from inside, if it has one."""
-    matrix = case.jacobian(y, p)
+def _set_aside(matrix: Array, states: Array, points: Trajectories) -> Array:
+    """The matrix with a decay for `states` that is too fast to be the slowest, so that no test sees them."""
+    if not states.any():
+        return matrix
+    matrix = without(matrix, states)
+    fast = np.nan_to_num(2 * norm(lapack_eigenvalues(matrix))) + 1 / points.slowest
+    return matrix - identity(len(matrix)) * states * fast
+
+
+def _jacobian(case: Case, points: Trajectories, y: Array, p: Array, peak: Array) -> Array:
+    """The Jacobian without the extinct states. Where autodiff fails at a zero, its limit, if any."""
+    extinct = points.extinct & points.absent()
+    matrix = without(case.jacobian(y, p), extinct)
     broken = ~np.isfinite(matrix).all(axis=(0, 1))
     if broken.any():
-        y, p, peak = (pick(a, broken) for a in (y, p, np.where(peak > 0, peak, 1.0)))
+        y, p, peak, gone = (pick(a, broken) for a in (y, p, np.where(peak > 0, peak, 1.0), extinct))
         # The zeros are approached from two directions.
         lean = 3.0 ** np.arange(len(y))[:, None]
         sizes = Degenerate.NEAR_ZERO * lean, Degenerate.NEARER_ZERO / lean
-        near, nearer = (case.jacobian(np.where(y == 0, peak * size, y), p) for size in sizes)
-        limit = norm(np.diagonal(near - nearer).T) <= Degenerate.SAME_LIMIT * norm(np.diagonal(near).T)
+        near, nearer = (
+            without(case.jacobian(np.where((y == 0) & ~gone, peak * size, y), p), gone) for size in sizes
+        )
+        before, after = np.diagonal(near).T, np.diagonal(nearer).T
+        limit = norm(before - after) <= Degenerate.SAME_LIMIT * norm(before)
+        # A slope that rises without bound, as that of √x does, makes the root unstable all the same.
+        limit |= ((before > 0) & (after > Extinction.STEEPER * norm(before))).any(axis=0)
         matrix[:, :, broken] = np.where(limit, nearer, np.nan)
-    return matrix
+    return _set_aside(matrix, extinct, points)
 
 
 def _spectrum(
-    case: Case, y: Array, error: Array, p: Array, absent: Array | None = None
+    case: Case, points: Trajectories, y: Array, error: Array, absent: Array | None = None
 ) -> tuple[Array, Array]:
     """The eigenvalues and their zero bands, with the `absent` states left out."""
-    shaken = shaken_jacobians(lambda z, p: _jacobian(case, z, p, np.abs(y)), y, error * (y != 0), p)
+    shaken = shaken_jacobians(
+        lambda z, p: _jacobian(case, points, z, p, np.abs(y)), y, error * (y != 0), case.params(points.index)
+    )
     return zero_band(shaken if absent is None else without(shaken, absent))
 
 
-def _closing_in(case: Case, points: Stretch, root: Root, p: Array) -> Array:
+def _closing_in(case: Case, points: Stretch, root: Root) -> Array:
     """Whether the point has all but reached a line of roots, or is on a multiple root's attracting side."""
     arrived = (root.distance <= Degenerate.ON_LINE) & ~root.crept
     creeping = root.crept & (root.distance <= Degenerate.NEAR_MULTIPLE_ROOT)
     if creeping.any():
         near, y = points[creeping], pick(root.y, creeping)
         now, before, peak = (case.system.state(u, near.sign) for u in (near.u, near.from_u, near.peak))
-        values, band = _spectrum(case, now, 0 * now, pick(p, creeping), near.absent())
+        values, band = _spectrum(case, near, now, 0 * now, near.absent())
         # A conserved quantity's eigenvalue is zero only to rounding, so the motion itself must agree.
         attracting = (values.real <= band).all(axis=0)
         nearer = np.abs(now - y) <= np.abs(before - y) + np.where(y == 0, 0, Degenerate.DRIFT * np.abs(peak))

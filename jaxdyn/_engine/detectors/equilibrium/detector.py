@@ -10,6 +10,7 @@ from ...batch import Array, pick, put
 from ...criteria import Accuracy, Capture
 from ...trajectories import Stretch, Trajectories
 from ..base import YOUNG, Detector, Next, done
+from ..extinction import settle_singular
 from . import degenerate
 from .capture import Root
 from .evidence import FIRST_ITERATIONS, MOST_ITERATIONS, Evidence, accept, nearest_root
@@ -34,7 +35,8 @@ class EquilibriumDetector(Detector):
     def judge_collapse(self, laps: Stretch) -> Array:
         """For laps that shooting has seen shrink to a point. Says which have their verdict."""
         root = self._find_root(laps, patient=True)
-        return self._judge_root(laps, root, root.ringing, collapsed=True)[0] != Next.TRAVEL
+        wish = self._judge_root(laps, root, root.ringing, collapsed=True)[0]
+        return (wish == Next.DONE) | (wish == Next.REPEAT)
 
     def _judge(self, points: Stretch, patient: bool) -> Array:
         spirals, wish = self.case.memory(Spirals)[points.index], np.zeros(len(points), np.int8)
@@ -52,6 +54,8 @@ class EquilibriumDetector(Detector):
             departure[due] = root.departure
             spirals.remember(points, due, root, wish[due] == Next.TRAVEL)
         put(self.case.memory(Spirals), points.index, spirals)
+        if (singular := wish == Next.ONWARD).any():
+            wish[singular] = settle_singular(self.case, points, singular)
         points.near_linear = np.isfinite(points.ringing) & (departure <= Capture.NONLINEARITY)
         points.ringing_down = (
             points.near_linear & (spirals.matches > 0) & (spirals.ringing < Accuracy.SPIRAL_RINGING)
@@ -93,8 +97,7 @@ class EquilibriumDetector(Detector):
         wish = done(decided)
         if len(delicate):
             singular = root.found & ~np.isfinite(evidence.exponent) & degenerate.at_singularity(points, root)
-            case.no_attractor(points, singular, Outcome.UNDECIDED, Reason.SINGULAR_EQUILIBRIUM)
-            wish[singular] = Next.DONE
+            wish[singular] = Next.ONWARD
             # Where a point ends on a line of roots depends on the whole way there.
             wish[decided & evidence.neutral & ~root.crept] = Next.REPEAT
         return wish, np.where(evidence.stable, evidence.ringing, np.inf)
@@ -113,5 +116,6 @@ class EquilibriumDetector(Detector):
         columns = dict.fromkeys(
             ("final", "minimum", "maximum", "mean"), self.case.system.wrapped(pick(y, at))
         )
-        self.case.attractor(points, at, outcome[at], exponent=evidence.exponent[at], **columns)
+        exponent = np.where(pick(points.extinct, at).all(axis=0), np.nan, evidence.exponent[at])
+        self.case.attractor(points, at, outcome[at], exponent=exponent, **columns)
         return decided

@@ -10,7 +10,7 @@ from ...._system.linalg import norm
 from ...batch import Array, Record, blank, pick
 from ...case import Case
 from ...criteria import Cycle
-from ..breakdown import lost_in_underflow
+from ..extinction import lost_in_underflow
 from .return_map import ReturnMap
 from .shots import Shots
 
@@ -67,7 +67,7 @@ def accept(
     blur = np.where((shots.last.moved > 0) & (now.gap < Cycle.FOLD), blur, 0)
     band = np.maximum(Cycle.NEUTRAL, now.resolution) + np.minimum(np.nan_to_num(blur), Cycle.FOLD)
     repelling = closed & (now.growth_present > band)
-    stays = closed & ~repelling & ~lost_in_underflow(case, shots, lap.low, closed)
+    stays = closed & ~repelling & ~lost_in_underflow(case, shots, np.where(closed, lap.low, 0)).any(axis=0)
     if repelling.any():
         stays[repelling] = _returns_to_saddle(
             case, shots[repelling], lap.t[repelling], now.growth_present[repelling]

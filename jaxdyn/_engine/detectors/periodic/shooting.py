@@ -11,7 +11,7 @@ from ...._system.coordinates import NO_SPAN
 from ...._system.linalg import norm
 from ...batch import Array, pick, put
 from ...case import Case
-from ...criteria import Cycle, Leap
+from ...criteria import Cycle, Extinction, Leap
 from .acceptance import at_tightest, closes, final_tolerance, keeps_its_period
 from .extrapolation import Plan, as_predicted, predict
 from .return_map import ReturnMap
@@ -69,6 +69,7 @@ def run_laps(case: Case, shots: Shots) -> Lap:
     inputs |= {
         "size": np.where(system.population, np.abs(shots.u), shots.size),
         "exact": np.where(_is_overlong(shots), 0, Cycle.EXACT),
+        "extinct": shots.extinct & shots.absent(),
         "p": case.params(shots.index),
         "amplitude": np.maximum(ahead.amplitude, _EPSILON / shots.tolerance),
         "grain": shots.grain(system),
@@ -170,7 +171,11 @@ class Round:
         revived = (shed & ~now.zero).any(axis=0)
         revived |= shed.any(axis=0) & (now.growth_present > np.maximum(now.growth_moving, 0) + now.resolution)
         least = Cycle.LEAST_JUMPING_AMPLITUDE if jumps else Cycle.LEAST_AMPLITUDE
-        return ~revived & ((shots.forcing_period > 0) | (self.now.amplitude > least))
+        return (
+            ~revived
+            & (self.lap.low > Extinction.BOTTOMLESS).all(axis=0, where=shots.sign != 0)
+            & ((shots.forcing_period > 0) | (self.now.amplitude > least))
+        )
 
     def collapses(self) -> Array:
         """Whether the laps shrink to a point."""
