@@ -122,11 +122,11 @@ def _step(address, p, logs, t, u, h, k, x, slope, new):
 
 
 @inner
-def _error(u, new, h, k, logs, tolerance):
+def _error(u, new, h, k, logs, tolerance, floor):
     """Hairer's blend of the estimates of orders 5 and 3, over the tolerance."""
     fifth = third = 0.0
     for i in range(u.size):
-        allowed = tolerance * (1 + abs(u[i]) * (LOG_ROUNDING if logs else 1.0))
+        allowed = tolerance * (1 + abs(u[i]) * LOG_ROUNDING if logs else floor + max(abs(u[i]), abs(new[i])))
         fifth += (h * k[i, ERROR_5] / allowed) ** 2
         third += (h * k[i, ERROR_3] / allowed) ** 2
         if not math.isfinite(new[i]):
@@ -178,11 +178,12 @@ def slide_to_plane(address, p, logs, angles, u, anchor, normal):
 
 @compiled
 def advance(
-    address, p, logs, angles, forcing, u, h, duration, steps, tolerance, longest, limit,
+    address, p, logs, angles, forcing, u, h, duration, steps, tolerance, floor, longest, limit,
     weights, anchor, normal, offset, box, returns,
 ):  # fmt: skip
     """Moves u on for `duration`, or for `steps` and then to phase zero, or until a state passes `limit`.
 
+    The tolerance is relative for states above `floor`, and absolute below it and for logarithms.
     `forcing` is the field's period, or 0. `box` gets the lowest and highest states. Unless `anchor` is empty,
     `returns` gets the times of the first returns to it within each CLOSENESS: at phase zero, or else on the
     plane with that `normal`. Unless `offset` is empty, a neighbour in that direction takes the same steps
@@ -208,7 +209,7 @@ def advance(
         lands = h >= left
         span = left if lands else h
         _step(address, p, logs, phase, u, span, k, x, slope, new)
-        error = _error(u, new, span, k, logs, tolerance)
+        error = _error(u, new, span, k, logs, tolerance, floor)
         if not error <= 1:
             h = span * (max(0.2, 0.9 * error**-0.125) if math.isfinite(error) else 0.2)
             rejections += 1

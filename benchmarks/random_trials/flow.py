@@ -51,8 +51,8 @@ class Leg(NamedTuple):
 class Flow:
     """A structure with values for its parameters. Its coordinates u are logarithms for populations."""
 
-    def __init__(self, structure, values):
-        self.structure = structure
+    def __init__(self, structure, values, floor=1.0):
+        self.structure, self.floor = structure, floor
         self.logs = structure.nonnegative
         self.angles = np.array([name in structure.angles for name in structure.states])
         self.forcing = 2 * math.pi / values["omega"] if structure.forced else 0.0
@@ -93,8 +93,9 @@ class Flow:
         u, box, returns = start.copy(), np.empty((2, start.size)), np.zeros(dop853.CLOSENESS.size)
         normal = self.normal(anchor, weights) if anchor.size else NOTHING
         report = dop853.advance(
-            *self._field, self.angles, self.forcing, u, first_step, duration, int(steps), tolerance, longest,
-            math.log(limit) if self.logs else limit, weights, anchor, normal, offset, box, returns,
+            *self._field, self.angles, self.forcing, u, first_step, duration, int(steps), tolerance,
+            self.floor, longest, math.log(limit) if self.logs else limit,
+            weights, anchor, normal, offset, box, returns,
         )  # fmt: skip
         return Leg(start, u, box[0], box[1], returns, *report)
 

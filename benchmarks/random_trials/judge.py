@@ -15,6 +15,7 @@ FINDINGS = ("right", "wrong", "sensitive", "undecided", "unjudged")
 # Steps before chaos or a torus is believed: when the row agrees, when it does not, and after a push.
 PATIENCE, LONG_PATIENCE, PUSH_PATIENCE = 30_000, 600_000, 150_000
 MOST_STEPS = 3_000_000
+FINE_FLOOR = 1e-6  # for a second opinion: an orbit that grazes an axis needs its small states exact
 EXPONENT_ERROR = 0.12
 DOUBTFUL_EXPONENT_ERROR = 0.08  # beyond this, the reference's own exponent is measured for longer
 
@@ -43,7 +44,13 @@ def start_of(flow, row):
 @np.errstate(all="ignore")
 def judge(structure, row):
     """`row` maps the atlas's columns, with every state and parameter among them, to their values."""
-    flow = Flow(structure, row)
+    judgement = _judge(Flow(structure, row), row)
+    if judgement.finding == "wrong" and not structure.nonnegative and KINDS[row["outcome"]] != "equilibrium":
+        return _judge(Flow(structure, row, FINE_FLOOR), row)
+    return judgement
+
+
+def _judge(flow, row):
     reference = Reference(flow, start_of(flow, row))
     if row["outcome"] not in KINDS:
         seen = reference.fate(PATIENCE, LONG_PATIENCE).describe(flow)

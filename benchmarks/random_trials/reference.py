@@ -11,6 +11,7 @@ from .flow import FIRST_STEP, NOTHING
 
 FIRST_LEG, LEG_GROWTH, LONGEST_LEG = 120, 1.5, 200_000  # steps
 STIFF_FROM = 3_000  # steps
+NEAR_AXIS = 1e-3  # of a state's range
 DRIFTING_SHARE = 0.99  # of its range, covered by a state that moves one way
 NEIGHBOUR_FROM = 0.15  # of the patience
 # Closing orbits that are not yet exact may cost this share of the steps, after a first allowance.
@@ -81,6 +82,9 @@ class Reference:
         return self._cycle(leg, weights) if leg.growth < CHAOTIC_GROWTH else None
 
     def _cycle(self, leg, weights):
+        # Next to an axis an orbit and its mirror image are too close to tell half a lap from a whole one.
+        if not self.flow.logs and (np.abs(leg.start) < NEAR_AXIS * (leg.high - leg.low)).sum() >= 2:
+            return None
         for period in sorted(set(leg.returns[leg.returns > 0])):
             cost = (self.u.size + 2) * leg.steps * period / leg.time
             is_exact = period in leg.returns[arrival.SAME_POINT :]
