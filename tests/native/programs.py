@@ -62,7 +62,7 @@ OPERATIONS = [
     *named(lax, "round rsqrt logistic erf erfc", "x", "f"),
     *named(jax.nn, "relu softplus", "x", "f"),
     *named(jnp, "clip", "xxx", ALL),
-    *named(lax, "clamp", "xxx", ALL),
+    *named(lax, "clamp", "vvv", ALL),
     *named(jnp, "where", "bxx", ALL),
     *named(jnp, "sum prod cumsum cumprod", "v", ALL, sums=True),
     *named(jnp, "max min any all argmax argmin sort argsort flip diag", "v", ALL),
