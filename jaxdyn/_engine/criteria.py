@@ -99,6 +99,10 @@ class Leap:
     SLOW_GAP, DRIFT_GAP = 0.2, 0.1  # a multiplier this near 1 is a slow mode's; a fading or invading species'
     SAME_GAP = 0.3  # across a switch, the least share of the gap that the same map keeps
     RARE, HARMLESS = 1e-2, 1e-3  # a species' effect on the others, at which it may leap far, or be dropped
+    ON_ORBIT, UNFELT = (
+        1e-6,
+        1e-10,
+    )  # the others' residual, and its effect on their rates, for skipping whole laps
     DROPPED, LONG_GONE = 7, 200  # the depths at which it is tried as extinct: while shooting, and before
 
 
@@ -115,10 +119,13 @@ class Aperiodic:
     EXPONENT_ERROR, LAST_EXPONENT_ERROR = 0.06, 0.33
     TRANSIENT_SCATTER = 2  # early legs are dropped if they multiply that error so
     LATE_RATE = 0.3  # of the exponent, which the last half leg must keep up
-    TORUS_AGE, TORUS_AGREEMENT = 25_000, 3e-5
+    # The most that averages may change in a leg of that age; and if by this share of their last change, or
+    # more.
+    TORUS_AGE, TORUS_AGREEMENT, TORUS_DRIFT, CONVERGING = 25_000, 3e-5, 1e-6, 0.2
     TORUS_SEARCH = 20_000  # the steps spent on looking for a return that closes it
-    # On a torus a tangent grows at most as the time: by so much over two legs, and in all at this age.
-    TORUS_GROWTH, TOTAL_GROWTH, TOTAL_GROWTH_AGE = 10, 12, 1000
+    # On a torus a tangent grows at most as the time. Over two legs that is the first, or up to the second
+    # within its scatter; in all it is the third at this age.
+    SHEAR_GROWTH, TORUS_GROWTH, TOTAL_GROWTH, TOTAL_GROWTH_AGE = 1.5, 10, 12, 1000
     # A return this near speaks against a torus, unless it repels; so does a hyperbolic one this near.
     CLOSE_RETURN, REPELS, HYPERBOLIC_RETURN = 1e-4, 1e-3, 3e-3
     HYPERBOLIC_GROWTH, HYPERBOLIC_AREA = 0.5, 0.1

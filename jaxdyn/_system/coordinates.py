@@ -148,7 +148,7 @@ class System:
         if not self.logarithmic.any():
             return rate, pushed
         # Written out, because autodiff of f/y squares y, which underflows.
-        moving = (sign != 0) & (u > LOG_SMALLEST)
+        moving = (sign != 0) & ((u > LOG_SMALLEST) | self.keeps_zero)
         return rate, jnp.where(moving, pushed / unit - rate * tangents, jnp.where(sign == 0, pushed, 0))
 
     def at_zeros(self, f: Any, y: Any, xp: Any = np) -> Any:

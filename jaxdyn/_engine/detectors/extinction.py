@@ -160,7 +160,7 @@ def lost_in_underflow(case: Case, points: Trajectories, low: Array) -> Array:
         even, leaning = (_probed(case, some, rare, lean) for lean in (0, _PROBE_LEAN))
         # A steep rate changes with the depth too, and takes its species to zero alone.
         flat = np.abs(even) <= Extinction.STEEPER * np.abs(_probed(case, some, rare, 0, _PROBE_DEPTH / 2))
-        tiny[:, lost] &= (flat & (np.abs(even - leaning) > Extinction.RATIO_DEPENDENCE * np.abs(even))).any(
+        tiny[:, lost] &= (flat & (np.abs(even - leaning) > Extinction.RATIO_DEPENDENCE * norm(even))).any(
             axis=0
         )
     return tiny

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from ..._system.coordinates import System
+from ..._system.coordinates import NO_SPAN, System
 from ..._system.linalg import TINY, apply, direction, identity, stored, total
 from ..march import Observer, Step
 from ..stepping import Cursor, Lanes, Motion, rough_log
@@ -47,9 +47,11 @@ class _Stretching(NamedTuple):
     amplification: jax.Array
     strain: jax.Array
 
-    def after(self, moved: jax.Array, growth: jax.Array, strain: jax.Array) -> "_Stretching":
-        least = jnp.minimum(self.least, growth)
-        now = growth, least, *map(jnp.maximum, self[2:], (growth, growth - least, strain))
+    def after(
+        self, moved: jax.Array, growth: jax.Array, error: jax.Array, strain: jax.Array
+    ) -> "_Stretching":
+        least = jnp.minimum(self.least, error)
+        now = growth, least, *map(jnp.maximum, self[2:], (error, error - least, strain))
         return _Stretching(*(jnp.where(moved, new, old) for new, old in zip(now, self, strict=True)))
 
 
@@ -88,11 +90,14 @@ class Monodromy(Tangents):
         x = end.x._replace(tangents=end.x.tangents - apply(end.x.tangents, flow)[:, None] * flow)
         k = end.k._replace(tangents=self.dynamics(end.t, x, self.lanes).tangents)
         growth, step = super().observe(memory.growth, step._replace(end=end._replace(x=x, k=k)))
-        rates = step.end.k.tangents
+        # No error can arise in a state that is exactly zero, however fast it would grow.
+        present = (self.lanes.span > NO_SPAN)[:, None]
+        tangents, rates = (jnp.where(present, motion.tangents, 0) for motion in (step.end.x, step.end.k))
         along = apply(jnp.swapaxes(rates, 0, 1), self.probe)
         squared = jnp.where(total(self.probe**2) > 0, total(along**2), total(rates**2))
         strain = growth + (rough_log(squared) - rough_log(total((end.k.u * self.section.per_span) ** 2))) / 2
-        return memory.after(step.moved, growth, jnp.where(self.section.forced, -jnp.inf, strain)), step
+        error = growth + rough_log(total(tangents**2)) / 2
+        return memory.after(step.moved, growth, error, jnp.where(self.section.forced, -jnp.inf, strain)), step
 
     def report(self, memory: Any, at: Cursor, integrals: Any) -> tuple[Any, ...]:
         heading, (flow, speed) = self.section.heading, self._arrival(at)
@@ -131,7 +136,7 @@ class Liouville(Monodromy):
         # Areas grow by exp(∫ div f dt), and lengths along the flow as the speed. This observer's integral is
         # last.
         growth = end.x.integrals[-1] + first_speed - speed
-        return memory.after(step.moved, growth, growth + turn - 2 * speed), step
+        return memory.after(step.moved, growth, growth, growth + turn - 2 * speed), step
 
     def report(self, memory: Any, at: Cursor, integrals: Any) -> tuple[Any, ...]:
         heading = self.section.heading

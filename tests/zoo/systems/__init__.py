@@ -9,6 +9,7 @@ from . import (
     mechanics,
     neuroscience,
     normal_forms,
+    singular,
     strange,
     traps,
 )
@@ -20,6 +21,7 @@ _MODULES = (
     chemistry,
     neuroscience,
     mechanics,
+    singular,
     strange,
     forced,
     kinks,

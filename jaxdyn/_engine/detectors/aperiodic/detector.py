@@ -206,11 +206,7 @@ def _extend(run: Run, leg: Sums, alike: Array) -> None:
     # Earlier legs that only add scatter belong to a transient.
     run.whole.update(Aperiodic.TRANSIENT_SCATTER * recent.error < run.whole.error, **vars(recent))
     run.whole.update(~alike, **vars(leg))
-    run.recent_growth, run.hyperbolic, run.nearly_closed = (
-        recent.growth,
-        run.hyperbolic & alike,
-        np.zeros_like(alike),
-    )
+    run.recent, run.hyperbolic, run.nearly_closed = recent, run.hyperbolic & alike, np.zeros_like(alike)
 
 
 def _fading(points: Trajectories, before: _LastLeg, low: Array, high: Array) -> Array:
@@ -232,10 +228,8 @@ def _averages_agree(
     unit, mean = np.where(system.angle, 1.0, span), first / weight
     now = centre + unit * mean, unit * np.sqrt(np.maximum(second / weight - mean**2, 0))
     change = np.subtract(now, (last.mean, last.spread))
-    # Near a resonance they converge slowly, but unlike a transient's they go to and fro.
-    wavering = change * (last.mean_change, last.spread_change) < 0
+    ratio = change / (last.mean_change, last.spread_change)
     (last.mean, last.spread), (last.mean_change, last.spread_change) = now, change
-    return (
-        norm(change / np.where(wavering, max(age / Aperiodic.TORUS_AGE, 1), 1))
-        <= Aperiodic.TORUS_AGREEMENT * unit
-    )
+    # Near a resonance they converge slowly, but go to and fro, where a transient's go steadily one way.
+    allowed = np.where(ratio < Aperiodic.CONVERGING, Aperiodic.TORUS_AGREEMENT, Aperiodic.TORUS_DRIFT)
+    return norm(change / allowed) <= unit * max(age / Aperiodic.TORUS_AGE, 1)

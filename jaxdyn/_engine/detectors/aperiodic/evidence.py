@@ -45,8 +45,8 @@ class Run(Record):
     """The latest legs that cover the same region."""
 
     whole: Sums
+    recent: Sums  # the last two
     last: Sums
-    recent_growth: Array = blank()  # over the last two legs
     late_exponent: Array = blank()  # over the last half leg
     averages_agree: Array = blank(False)
     unforced: Array = blank(
@@ -72,10 +72,11 @@ def is_chaotic(run: Run, steps: Array, max_steps: int) -> Array:
 
 
 def is_toroidal(run: Run, age: int) -> Array:
+    scatter = run.recent.error * run.recent.time / Aperiodic.LAST_EXPONENT_ERROR
     return (
         (age >= Aperiodic.TORUS_AGE)
         & (run.whole.legs >= Aperiodic.LEGS)
-        & (np.abs(run.recent_growth) < Aperiodic.TORUS_GROWTH)
+        & (np.abs(run.recent.growth) < np.clip(scatter, Aperiodic.SHEAR_GROWTH, Aperiodic.TORUS_GROWTH))
         & (np.abs(run.whole.growth) < Aperiodic.TOTAL_GROWTH + 2 * np.log(age / Aperiodic.TOTAL_GROWTH_AGE))
         & run.averages_agree
         & ~run.unforced

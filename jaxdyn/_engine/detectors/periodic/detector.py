@@ -71,8 +71,8 @@ class PeriodicDetector(Detector):
                 max(_LEAST_SEARCH, age) if age < _OLD else max(_OLD, int(_OLD_SHARE * age)),
             )
             some = points[in_order(swing, chosen)]
-            swings.searches[some.index] += old
             radius = np.take(_RADII, (old & ~some.seems_toroidal) * swings.searches[some.index], mode="wrap")
+            swings.searches[some.index] += old
             self.take(
                 some, np.where(some.seems_toroidal, max(Aperiodic.TORUS_SEARCH, search), search), radius
             )
@@ -139,6 +139,10 @@ class PeriodicDetector(Detector):
             neutral = at[record(case, shots, lap, now, at, outcome) == Outcome.NEUTRAL_CYCLE]
         if (collapsing := this.collapses() & ~accepted).any():
             accepted[collapsing] = self._equilibria.judge_collapse(self._last_laps(shots, lap, collapsing))
+        if len(at := np.flatnonzero(phase == Phase.SKIP)):
+            waiting = case.memory(_Waiting)
+            put(waiting.u, shots.index[at], pick(shots.u + this.skip, at))
+            waiting.t[shots.index[at]] = (shots.t - lap.t + this.skipped_time)[at]
         going = this.goes_on(phase) & ~accepted
         this.prepare(phase)
         if going.any():

@@ -22,6 +22,7 @@ from ...._system.linalg import TINY, apply, norm, product, total
 from ...batch import Array
 from ...case import Case
 from ...criteria import Cycle, Leap
+from .rare import effects
 from .return_map import ReturnMap
 from .shots import Shots
 
@@ -37,6 +38,7 @@ class Plan(NamedTuple):
     gain: Array
     rare: Array  # species that are fading or invading, and too rare to matter
     shed: Array  # those that are tried as extinct
+    felt: Array  # whether that changes the others' way at all, and so counts as a leap
 
 
 def plan_leap(case: Case, shots: Shots, now: ReturnMap) -> Plan:
@@ -54,13 +56,14 @@ def plan_leap(case: Case, shots: Shots, now: ReturnMap) -> Plan:
         only_drifts, np.maximum(1, now.amplitude * now.magnitude / now.span), 1
     )
     shed = rare = np.zeros_like(drifting)
+    felt = np.zeros_like(steady)
     if drifting.any():
-        influence = now.influence(drifting)
-        effect = np.where(drifting, Leap.RARE * influence / np.abs(now.residual), influence).max(axis=0)
-        rare = drifting & (effect < Leap.RARE)
+        effect = effects(case, shots, now, drifting)
+        rare = effect < Leap.RARE
         free = np.clip(np.log(Leap.HARMLESS / effect), 1, _MOST_FOLDS) * trust / Leap.LONGEST / now.span
         reach = np.where(rare, np.maximum(reach, free), reach)
-        shed = rare & (way < 0) & (shots.u < shots.peak - Leap.DROPPED) & (effect < Leap.HARMLESS)
+        shed = rare & (now.residual < 0) & (now.high < shots.peak - Leap.DROPPED) & (effect < Leap.HARMLESS)
+        felt = (shed & (effect > Leap.UNFELT)).any(axis=0)
     # Along a conserved quantity only noise would drive the leap.
     conserved = now.unresolved & ~drifting.any(axis=0) & (shift < _CONSERVED_SHIFT)
     if conserved.any():
@@ -77,7 +80,7 @@ def plan_leap(case: Case, shots: Shots, now: ReturnMap) -> Plan:
     # A small leap goes unchecked, so it is kept for when the laps have all but closed.
     small = length * share <= Leap.UNCHECKED * distance
     barred |= small & ((share < 1) | (_can_tangle(case) & (distance > Leap.NEARLY_CLOSED)))
-    return Plan(way, np.where(barred, 0, share * beyond), share * gain, rare, shed)
+    return Plan(way, np.where(barred, 0, share * beyond), share * gain, rare, shed, felt)
 
 
 def predict(shots: Shots, where: Array, now: ReturnMap, plan: Plan, leap: Array, fallback: Array) -> None:

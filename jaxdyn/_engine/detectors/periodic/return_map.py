@@ -9,7 +9,7 @@ from ...._integrate.kernels import Lap
 from ...._integrate.stepping import ROUNDING
 from ...._system.coordinates import NO_SPAN
 from ...._system.eigenvalues import eigenvalues, without
-from ...._system.linalg import TINY, apply, identity, invert, total
+from ...._system.linalg import TINY, identity, invert
 from ...batch import Array
 from ...case import Case
 from ...criteria import Aperiodic, Cycle, Leap
@@ -26,12 +26,12 @@ _LONG_WAIT, _WIDEST, _LEAST_SHRUNK = 6000, 100, 0.1
 class ReturnMap:
     """Vectors and matrices are in units of `span`."""
 
+    period: Array
+    high: Array
     range: Array
     magnitude: Array
     amplitude: Array  # the largest range relative to its state's magnitude
     span: Array
-    flow: Array  # the flow's direction at the start
-    normal: Array  # of the section, scaled so that its product with `flow` is 1
     zero: Array  # states that stayed exactly zero
     residual: Array  # from the lap's start to its end
     matrix: Array  # the map's derivative, among the states that are not zero
@@ -89,12 +89,12 @@ class ReturnMap:
         rivals = (resolved > 1 - Leap.SLOW_GAP) & (np.log(resolved) >= -Leap.GAP * np.abs(np.log(lead)))
         crowded = (rivals.sum(axis=0) > 1) | (rivals & ~positive).any(axis=0)
         return cls(
+            period=lap.t,
+            high=lap.high,
             range=extent,
             magnitude=magnitude,
             amplitude=amplitude,
             span=span,
-            flow=lap.heading * ratio,
-            normal=lap.heading / ratio,
             zero=zero,
             residual=change / span,
             matrix=shape * factor,
@@ -134,11 +134,6 @@ class ReturnMap:
             (a, b), (c, d) = matrix
             return np.array([[d, -b], [-c, a]]) / (a * d - b * c)
         return case.run(invert, lanes=case.lanes({6: 128}, 16), matrix=matrix).matrix
-
-    def influence(self, states: Array) -> Array:
-        """How much the residuals would change if all of `states`, being logarithms, rose by 1."""
-        push = states / self.span
-        return np.abs(apply(self.matrix, push) - push + self.flow * total(self.normal * push))
 
 
 def widened(case: Case, points: Trajectories, extent: Array) -> Array:

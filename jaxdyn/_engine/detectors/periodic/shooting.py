@@ -14,6 +14,7 @@ from ...case import Case
 from ...criteria import Cycle, Extinction, Leap
 from .acceptance import at_tightest, closes, final_tolerance, keeps_its_period
 from .extrapolation import Plan, as_predicted, predict
+from .rare import skip_laps
 from .return_map import ReturnMap
 from .shots import Shots, more_steps, typical_size
 
@@ -26,7 +27,8 @@ class Phase(enum.IntEnum):
     # The rest end the shooting.
     CLOSED = 4
     SPURIOUS = 5  # only the solver's errors close it
-    GIVEN_UP = 6  # there was no return, or the fate may depend on a phase that leaps have lost
+    SKIP = 6  # only a rare invader moves, so whole laps can be skipped
+    GIVEN_UP = 7  # there was no return, or the fate may depend on a phase that leaps have lost
 
 
 _MOST_LAPS, _MOST_STALLS, _MOST_MISSES = 100, 3, 3
@@ -107,6 +109,9 @@ class Round:
         self.leapt = shots.leapt | ((shots.leap.length > 0) & ~self.refuted)
         self.final_tolerance = final_tolerance(shots, done, now)
         self.sound = returned & ~self.refuted & self._is_an_orbit()
+        self.skip, self.skipped_time = np.zeros_like(shots.u), np.zeros_like(done.t)
+        if (plan.rare & (now.residual > 0)).any():
+            self.skip, self.skipped_time = skip_laps(case, shots, now, plan.rare)
         self.progress = self.error < _PROGRESS * shots.last.error
         busy = self.progress | (shots.leap.length > 0) | (self.distance < Cycle.BLURRED * now.noise)
         self.stalls = np.where(busy, 0, shots.budget.stalls + 1)
@@ -121,23 +126,25 @@ class Round:
             | (self.misses >= _MOST_MISSES)
         )
         transitions = [
-            (self.refuted & futile, Phase.SEARCH),
+            (self.refuted & futile & ~self.leapt, Phase.SEARCH),
             (self.refuted, Phase.RETREAT),
             (~self.sound, Phase.GIVEN_UP),
             (closed & keeps_its_period(shots, self.lap.t), Phase.CLOSED),
             (closed & at_tightest(shots), Phase.SPURIOUS),
             (closed, Phase.TIGHTEN),
-            (self.leapt & (self.distance > now.widest), Phase.GIVEN_UP),
+            ((self.skipped_time > self.lap.t) & ~self.leapt & (shots.tolerance <= Cycle.TIGHT), Phase.SKIP),
+            (self.leapt & ((self.distance > now.widest) | np.isnan(now.escape)), Phase.GIVEN_UP),
+            (self.leapt | self.plan.shed.any(axis=0), Phase.CONVERGE),
             ((self.stalls >= _MOST_STALLS) | ~(now.escape < Leap.ESCAPE), Phase.SEARCH),
         ]
-        phase = np.select([when for when, _ in transitions], [to for _, to in transitions], Phase.CONVERGE)
-        return np.where(self.leapt & (phase == Phase.SEARCH), Phase.GIVEN_UP, phase)
+        return np.select([when for when, _ in transitions], [to for _, to in transitions], Phase.CONVERGE)
 
     def goes_on(self, phase: Array) -> Array:
         shots, budget = self.shots, self.shots.budget
         converging = (phase == Phase.CONVERGE) | (phase == Phase.TIGHTEN) | (phase == Phase.RETREAT)
         # Beyond its allowance of steps a point must be nearing an orbit.
         nearing = np.where(np.isfinite(shots.last.error), self.progress, self.plan.leap.any(axis=0))
+        nearing |= self.plan.shed.any(axis=0)
         allowance = np.where(
             self.leapt | self.refuted | (budget.trust < Leap.LONGEST), budget.leap_until, budget.search_until
         )
@@ -154,7 +161,8 @@ class Round:
         shots, searching = self.shots, phase == Phase.SEARCH
         shots.budget.misses, shots.leapt = self.misses, self.leapt
         self._advance(self._tolerance(phase == Phase.TIGHTEN), np.where(searching, 0, self.plan.leap))
-        shots.set_to_zero(self.plan.shed & self.sound & ~searching)
+        shots.set_to_zero(self.plan.shed & self.sound)
+        shots.leapt |= self.plan.felt & self.sound
         if self.refuted.any():
             shots.update(self.refuted, u=shots.leap.fallback)
             shots.budget.update(
@@ -257,8 +265,9 @@ class Round:
             span=np.maximum(ahead.span, shots.first_range * (ahead.span > NO_SPAN)),
             earliest=0.0,
             probe=0.0,
-            allowed_steps=np.maximum(left, 2 * ahead.expected_steps),
+            allowed_steps=left + np.minimum(left, 2 * self.lap.steps),
             expected_steps=left,
         )
+        shots.update(searching, tolerance=ahead.ceiling)
         budget.update(searching, search_radius=radius, stalls=0, misses=0, trust=Leap.LONGEST)
         shots.last.update(searching, error=np.inf, gap=np.nan, rough_period=np.nan)

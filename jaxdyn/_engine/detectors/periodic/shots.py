@@ -123,7 +123,7 @@ def aim(case: Case, points: Stretch, search: Array, radius: Array) -> Shots:
             typical=typical_size(case, points.sign, points.low, points.high),
             radius=radius,
             duration=points.duration,
-            allowed_steps=search * more_steps(Cycle.LOOSEST, tolerance),
+            allowed_steps=search * np.maximum(more_steps(points.tolerance, tolerance), 1),
             ceiling=tolerance,
         ),
         budget=Budget.new(

@@ -1,0 +1,171 @@
+"""Each start ends on the attractor that it truly reaches, and what is reported exists."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.special import jn_zeros
+
+import jaxdyn
+
+
+def model_of(field, start, **options):
+    return jaxdyn.Model(
+        lambda t, y, p: jnp.stack(field(*y)), dict(zip("xyzw", start, strict=False)), **options
+    )
+
+
+def rows(model, points):
+    return jaxdyn.sweep(model, points, progress=False).to_pandas()
+
+
+def neighbours(field, start, count=8, **options):
+    """Rows of starts 1e-7 apart, since rounding decides which of them meets a trap."""
+    return rows(model_of(field, start, **options), jaxdyn.grid(x=start[0] + 1e-7 * np.arange(count)))
+
+
+def last_positions(force, damping, x, v):
+    """By SciPy, with all the starts as one system, once the energy is below every barrier."""
+
+    def field(t, state):
+        x, v = state.reshape(2, -1)
+        return np.concatenate([v, force(x, np) - damping * v])
+
+    end = 7 / damping
+    solution = solve_ivp(field, (0, end), np.concatenate([x, v]), "DOP853", [end], rtol=1e-11, atol=1e-11)
+    return solution.y[: len(x), 0]
+
+
+WELLS = {
+    "two": (lambda x, xp: x / 2 - x**3 / 2, [0]),
+    "three unequal": (
+        lambda x, xp: -0.3 * (x + 1.4) * (x + 0.7) * (x - 0.1) * (x - 0.9) * (x - 1.3),
+        [-0.7, 0.9],
+    ),
+    "two within a linear spring": (lambda x, xp: 0.3 * xp.tanh(12 * x) - x, [0]),
+}
+
+
+@pytest.mark.parametrize("damping", [0.05, 0.005])
+@pytest.mark.parametrize("follower", [False, True], ids=["plane", "with a follower"])
+@pytest.mark.parametrize("name", WELLS)
+def test_a_lightly_damped_start_ends_in_its_own_well(name, follower, damping):
+    force, barriers = WELLS[name]
+
+    def field(t, y, p):
+        return jnp.stack([y[1], force(y[0], jnp) - p["d"] * y[1], *(3 * (y[0] - y[2:]))])
+
+    model = jaxdyn.Model(field, dict.fromkeys("xvz"[: 2 + follower], 0), {"d": damping})
+    found = rows(model, jaxdyn.sample(48, seed=4, x=(-1.5, 1.5), v=(-1.5, 1.5)))
+    right = np.searchsorted(barriers, last_positions(force, damping, found["x"], found["v"]))
+    assert len(set(right)) == len(barriers) + 1
+    assert set(found["outcome"]) == {"stable_equilibrium"}
+    np.testing.assert_array_equal(np.searchsorted(barriers, found["final_x"]), right)
+
+
+def test_a_slow_drift_stops_at_the_first_of_many_nested_cycles():
+    """Averaging x'' + ε·sin x' + x = 0 gives r' = −ε·J₁(r), which is stable at every other zero of J₁."""
+    found = rows(model_of(lambda x, y: [y, -x - 0.01 * jnp.sin(y)], (1, 0)), jaxdyn.sample(200, x=(4, 60)))
+    zeros = jn_zeros(1, 24)
+    found = found[np.abs(found["x"].to_numpy()[:, None] - zeros[::2]).min(axis=1) > 0.05]
+    assert set(found["outcome"]) == {"limit_cycle"}
+    np.testing.assert_allclose(
+        found["max_x"], zeros[1::2][np.searchsorted(zeros[::2], found["x"]) - 1], atol=0.02
+    )
+
+
+# The exponents are from DOP853 with a tangent, at 1e-10 or tighter.
+CHAOS = {
+    "beside a cycle": (
+        lambda x, y, z: [y - y * z, y + y * z - 2 * x, 2 - x * y - y * y],
+        (0.21665608, 0.86710502, 0.50627859),
+        0.069,
+    ),
+    "beside an escape": (
+        lambda x, y, z: [y, z, -x + y * y - 2.017 * z],
+        (1.0560223098013886, 1.391408759736161, 0.4555415556711377),
+        0.055,
+    ),
+    "with returns that only errors close": (
+        lambda x, y, z: [y + 2 * x * y + x * z, 1 - 2 * x * x + y * z, x - x * x - y * y],
+        (0.7282147113137397, 0.022740430224915117, -0.07210095277641038),
+        0.054,
+    ),
+    "after a stronger transient": (
+        lambda x, y, z: [y, z, 0.8 * x - 1.1 * y - 0.45 * z - x**3],
+        (0.34539837958549907, 0.4284701181998099, 0.086983698175975),
+        0.0134,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CHAOS)
+def test_chaos_is_not_left_for_something_else_and_has_its_exponent(name):
+    field, start, exponent = CHAOS[name]
+    found = neighbours(field, start)
+    assert set(found["outcome"]) == {"chaos"}
+    assert (np.abs(found["exponent"] / exponent - 1) < 0.12).mean() >= 7 / 8
+
+
+def test_the_weak_chaos_of_a_slow_burster_is_decided():
+    def field(x, y, z):
+        return [y - x**3 + 3 * x * x - z + 3.2, 1 - 5 * x * x - y, 0.001 * (4 * (x + 1.6) - z)]
+
+    assert set(neighbours(field, (-1.6, -10, 2))["outcome"]) == {"chaos"}
+
+
+def test_a_long_cycle_just_past_its_doubling_is_no_torus():
+    def field(x, y, z):
+        return [-y - z, x + 0.11548387096774194 * y, 0.2 + z * (x - 9.741935483870968)]
+
+    found = neighbours(field, (1, 1, 0.1))
+    assert set(found["outcome"]) == {"limit_cycle"}
+    last = found.iloc[0]
+    start = last[["final_x", "final_y", "final_z"]].to_numpy(float)
+    maximum = lambda t, y: -y[1] - y[2]  # noqa: E731
+    maximum.direction = -1
+    lap = solve_ivp(
+        lambda t, y: field(*y), (0, last["period"]), start, "DOP853", events=maximum, rtol=1e-11, atol=1e-12
+    )
+    assert len(lap.t_events[0]) == 10
+    np.testing.assert_allclose(lap.y[:, -1], start, atol=1e-3)
+
+
+def test_a_torus_near_a_resonance_is_decided():
+    def field(x, y, z):
+        return [40 * (y - x) + 0.5 * x * z, 20 * y - x * z, 0.833 * z + x * y - 0.65 * x * x]
+
+    assert set(neighbours(field, (1.2969944, 1.12138, 50.028988), count=4)["outcome"]) == {"quasiperiodic"}
+
+
+def test_stiff_linear_growth_is_no_blow_up():
+    def field(s, z, r):
+        return [0.05 - 0.01 * s * z, 0.005 * s * z + 1e-4 * r, 0.005 * s * z - 1e-4 * r]
+
+    assert set(neighbours(field, (500, 1, 0), nonnegative=True)["reason"]) == {"unbounded_growth"}
+
+
+def test_exponential_growth_that_outruns_precision_is_divergence():
+    def field(x, y, z, w):
+        return [36 * (y - x) + w, 20 * y - x * z, x * y - 3 * z, 1.3 * w + x * z]
+
+    assert set(neighbours(field, (8.51, 2127, 4807, -76266), count=4)["reason"]) == {"unbounded_growth"}
+
+
+def test_ratio_dependent_collapse_happens_just_where_its_closed_form_says():
+    """Near the origin the prey's share s has s' = s(1 − s)(1 − a + d + (a − 1)s).
+
+    For a > 1 + d it goes to 0 from below s* = (a − 1 − d)/(a − 1), and both species then decline. From above
+    it goes to 1, and the prey recover.
+    """
+
+    def field(t, y, p):
+        eaten = y[0] * y[1] / (y[0] + y[1])
+        return jnp.stack([y[0] * (1 - y[0]) - p["a"] * eaten, eaten - 0.7 * y[1]])
+
+    model = jaxdyn.Model(field, {"x": 1e-6, "y": 1e-6}, {"a": 2}, nonnegative=True)
+    found = rows(model, jaxdyn.sample(200, a=(1.8, 2.2), y=(1e-7, 1e-4, "log")))
+    share, edge = 1e-6 / (1e-6 + found["y"]), (found["a"] - 1.7) / (found["a"] - 1)
+    assert set(found["outcome"]) == {"stable_equilibrium"}
+    assert set(found["survivors"][share < 0.98 * edge]) == {""}
+    assert set(found["survivors"][share > 2 * edge]) == {"x+y"}
