@@ -80,8 +80,10 @@ def with_hidden_angles(field: Field, params: np.ndarray) -> Field:
     angles = field.angles.copy()
     for state in np.flatnonzero(~field.populations & ~angles & (field.scale < 1e3)):
         turn = 2 * np.pi * np.eye(len(angles))[state]
-        half, whole = (np.abs(field(y + part * turn, p)[0] - rates).max(0) for part in (0.381966, 1.0))
-        angles[state] = half.any() and (whole <= 1e-10 * half).all() and jacobians[:, :, state].any()
+        half, whole = (np.abs(field(y + part * turn, p)[0] - rates) for part in (0.381966, 1.0))
+        # Probe by probe, or one huge rate would make every other change look small.
+        repeats = whole <= 1e-10 * (half + np.abs(rates) + np.median(half, axis=0))
+        angles[state] = half.any() and repeats.all() and jacobians[:, :, state].any()
     return dataclasses.replace(field, angles=angles, scale=np.where(angles, 1.0, field.scale))
 
 
