@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..._system.newton import CONVERGED, step_equations
-from ..._system.roots import balanced
+from ..._system.roots import confirmed
 from ..field import Field
 
 _MAX_ITERATIONS = 120
@@ -36,7 +36,10 @@ def solve(field: Field, params: np.ndarray, owner: np.ndarray, seeds: np.ndarray
     """The roots reached, and the seeds that they came from. A population seeded at zero stays there."""
     y, last_step, converged = iterate(field, seeds, params[owner])
     rows = np.flatnonzero(converged)
-    y, p = field.wrapped(y[rows]), params[owner[rows]]
+    usual = np.where(field.start == 0, field.scale, field.start)[:, None]
+    is_root, y = confirmed(field.equations, field.on_lanes, y[rows].T, params[owner[rows]].T, usual)
+    rows = rows[is_root]
+    y, p = field.wrapped(y.T[is_root]), params[owner[rows]]
     rates, jacobians = field(y, p)
     matrix, residual, norms = system_at_roots(field, y, p)
     inverse, nullity = invert(matrix)
@@ -49,15 +52,11 @@ def solve(field: Field, params: np.ndarray, owner: np.ndarray, seeds: np.ndarray
     error[nullity > 0] = 1e-5
     error *= size * ~absent(field, y)
 
-    # Far from the usual sizes, rounding and underflow make rates vanish that are not zero.
+    # A family is followed only near the usual sizes; far off, rounding would pass for one.
     relative = np.where(field.angles | absent(field, y), 1.0, size / field.scale)
     reach = np.where(((np.abs(matrix).max(2) == 0).any(1)), 10.0, 1e6)
     plausible = (np.abs(residual).max(1) < 1e-12) & (relative.max(1) < reach) & (relative.min(1) > 1e-6)
-    keep = (
-        balanced(rates.T, np.moveaxis(jacobians, 0, -1), size.T)
-        & ((nullity == 0) | plausible)
-        & field.keeps_totals(y)
-    )
+    keep = ((nullity == 0) | plausible) & field.keeps_totals(y)
     roots = Roots(owner[rows], y, error, nullity)[keep]
     _snap_to_zero(field, roots, p[keep], np.abs(rates[keep]) + (noise * norms)[keep])
     return roots, rows[keep]

@@ -5,14 +5,29 @@ import numpy as np
 from ...._integrate.stepping import ROUNDING
 from ...._system.coordinates import LOG_SMALLEST
 from ...._system.eigenvalues import lapack_eigenvalues, without
+from ...._system.field import rates
 from ...._system.linalg import identity, norm, total
 from ...._system.neutral import may_be_zero, shaken_jacobians, sign_of, zero_band
+from ...._system.roots import confirmed
 from ...batch import Array, pick
 from ...case import Case
 from ...criteria import Capture, Degenerate, Extinction
 from ...trajectories import Stretch, Trajectories
 from .capture import Root, damping, slow_mode
 from .evidence import MOST_ITERATIONS, Evidence, nearest_root
+
+
+def confirm(case: Case, points: Trajectories, y: Array) -> tuple[Array, Array]:
+    """Which of `y` are roots indeed, and where exactly."""
+
+    def linearised(y: Array, p: Array) -> tuple[Array, Array]:
+        return case.run(rates, case.system.equations, t=np.zeros(y.shape[1]), y=y, p=p).f, case.jacobian(y, p)
+
+    start, peak = pick(case.starts, points.index), case.system.state(points.peak, points.sign)
+    usual = np.where(start != 0, start, np.where(peak != 0, peak, 1.0))
+    is_root, exact = confirmed(case.system.equations, linearised, y, case.params(points.index), usual)
+    near = np.abs(exact - y) <= Capture.NEGLIGIBLE * np.maximum(np.abs(y), np.abs(usual))
+    return is_root & near.all(axis=0), exact
 
 
 def at_rest(case: Case, points: Trajectories, y: Array) -> Evidence:

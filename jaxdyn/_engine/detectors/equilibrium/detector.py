@@ -23,6 +23,10 @@ class EquilibriumDetector(Detector):
     def at_start(self, points: Trajectories, f: Array) -> Array:
         """Points that start on a root stay there, whatever its stability."""
         resting = ~f.any(axis=0) & (points.forcing_period == 0)
+        if len(at := np.flatnonzero(resting)):
+            resting[at] = degenerate.confirm(self.case, points[at], pick(self.case.starts, points.index[at]))[
+                0
+            ]
         if resting.any():
             some, y = points[resting], pick(self.case.starts, points.index[resting])
             decided = self._record(some, degenerate.at_rest(self.case, some, y), y)
@@ -79,6 +83,9 @@ class EquilibriumDetector(Detector):
         """What is next for each point, and the ringing of its root if that is stable."""
         case, fastest = self.case, np.maximum(root.jacobian_size, 1 / points.slowest)
         plain = ~root.doubtful & ~may_be_zero(root.exponent, fastest)
+        if len(unsure := np.flatnonzero(root.found & ~plain)):
+            root.found[unsure], exact = degenerate.confirm(case, points[unsure], pick(root.y, unsure))
+            put(root.y, unsure, exact)
         exponent = np.where(root.found, root.exponent, np.nan)
         captured = root.monotone & (ringing * root.departure <= Capture.NONLINEARITY)
         known: dict[str, Any] = {
