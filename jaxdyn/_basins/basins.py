@@ -12,7 +12,7 @@ from .._atlas.record import Record
 from .._errors import JaxdynError
 from .._model.model import Model
 from . import result, tables
-from .finding import DIVERGENT, UNSTABLE, WITHOUT_ATTRACTOR, Attractor, fate_of, find
+from .finding import DIVERGENT, UNSTABLE, WITHOUT_ATTRACTOR, Attractor, find
 from .matching import Place, match
 from .measures import MAP_MEASURES, least_perturbations, map_measures
 from .orbits import Orbits, equations_of
@@ -80,7 +80,7 @@ def _computed(atlas: Atlas, model: Model | None) -> Basins:
         for values, rows in zip(source.values, source, strict=True):
             space = Space.of(record, rows.sample(SAMPLE))
             varied = dict(zip(source.names, values, strict=True))
-            orbits = Orbits(record, equations, varied, one_of_many=len(source.values) > 50)
+            orbits = Orbits(record, model, equations, varied, one_of_many=len(source.values) > 50)
             place, fates, summary = _survey(record, rows, values, space, orbits)
             done = 0
             for records in rows.windows():
@@ -118,7 +118,7 @@ def _survey(
     summary = {
         "points": len(rows),
         "attractors": sum(attractor.outcome not in UNSTABLE for attractor in attractors),
-        **{each.name.lower(): np.count_nonzero(fates == fate_of(each)) for each in WITHOUT_ATTRACTOR},
+        **{each.name.lower(): np.count_nonzero(fates == fate) for each, fate in WITHOUT_ATTRACTOR.items()},
         **dict(zip(MAP_MEASURES, map_measures(record, rows, fates, attractors), strict=True)),
     }
     some_fates = fates[np.linspace(0, len(fates) - 1, min(len(fates), 251)).astype(int)]

@@ -1,90 +1,127 @@
-"""Continua of neutral equilibria, cycles or tori: one family, but for gaps wider than the sampling's."""
+"""Continua of neutral attractors: two rows are of one family if a path of attractors joins them."""
 
-import dataclasses
+from collections.abc import Callable
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from .gaps import SKETCH, by_gaps, spanning_tree
+from .orbits import Orbits
+from .paths import Path, Paths
 from .rows import Rows
-from .space import Space
+from .space import SAMPLE, Space
 
-_SKETCH = 1024  # rows that decide the families; the others join the nearest of them
+_RETRIES = 3  # further paths from each part, while they join nothing
+_FARTHER = 4  # in the squared distance: where the next path to the same part ends
+_CLOSE = 3  # errors: a row this near to a sketched one is of its family
+_SEARCHES = 4  # passes over all rows for those that the sketch has missed
 
 
-def families(rows: Rows, starts: np.ndarray, space: Space) -> list[Rows]:
+def families(rows: Rows, starts: np.ndarray, space: Space, orbits: Orbits) -> list[Rows]:
     """The rows of each family. `starts` are a sample of all starting states, whatever became of them."""
-    sketch = rows.sample(_SKETCH)
-    seen = np.concatenate([starts, sketch["min"], sketch["max"]])
-    span = np.fmax.reduce(seen) - np.fmin.reduce(seen)
-    unit = np.where(space.angles, 2 * np.pi, np.maximum(span, 1e-2 * space.size))
+    if not orbits.can_sweep:
+        return by_gaps(rows, starts, space)
+    paths = Paths.among(rows.sample(SAMPLE), space, orbits)
+    sketch = _sketch(rows, paths)
 
-    def place(records: np.ndarray) -> np.ndarray:
-        # Not the mean, which near a separatrix changes faster than any sampling can follow.
-        return np.hstack([space.embed(records[name], unit) for name in ("min", "max")]) / np.sqrt(2)
+    def without_a_path(ones: np.ndarray, others: np.ndarray) -> np.ndarray:
+        labels = np.empty(len(sketch), int)
+        for number, part in enumerate(by_gaps(Rows(sketch.take, np.arange(len(sketch))), starts, space)):
+            labels[part.indices] = number
+        return labels[ones] == labels[others]
 
-    spacing = max((edge[0] for edge in spanning_tree(space.embed(starts[:_SKETCH], unit))), default=0)
-    dimensions = _dimensions(starts / unit)
-    for _ in range(4):
-        labels, reach = _link(place(sketch), sketch["start"] / unit, spacing, dimensions)
-        if len(sketch) == len(rows) <= _SKETCH:
-            return rows.split(labels)
-        tree = KDTree(np.unique(place(sketch).round(9), axis=0))
-        labels = np.append(labels[KDTree(place(sketch)).query(tree.data)[1]], -1)
-        labels = rows.map(lambda r, t=tree, n=labels, d=reach: n[t.query(place(r), 1, 0.1, 2, d)[1]])  # type: ignore[misc]
-        if labels.min() >= 0:
+    labels, tree = _connected(sketch, paths, without_a_path), KDTree(paths.figures(sketch))
+    if not labels.any():
+        return [rows]
+    return rows.split(rows.map(lambda records: labels[tree.query(paths.figures(records), eps=0.1)[1]]))
+
+
+def joined(groups: list[Rows], space: Space, orbits: Orbits) -> list[tuple[Rows, bool]]:
+    """Joins tori or chaotic sets that are members of one family, and says which results are families."""
+    if len(groups) == 1 or not orbits.can_sweep:
+        return [(group, False) for group in groups]
+    firsts = np.array([group.first() for group in groups])
+    paths = Paths.among(firsts, space, orbits)
+    # They are known to be different sets, so like figures are no evidence.
+    labels = _connected(firsts, paths, lambda ones, _: np.zeros(len(ones), bool), are_distinct=True)
+    found: dict[int, tuple[Rows, bool]] = {}
+    for label, group in zip(labels.tolist(), groups, strict=True):
+        found[label] = (found[label][0] | group, True) if label in found else (group, False)
+    return list(found.values())
+
+
+def _sketch(rows: Rows, paths: Paths) -> np.ndarray:
+    """Records that differ from each other, with one near every row."""
+
+    def distinct(records: np.ndarray) -> np.ndarray:
+        return records[np.sort(np.unique(paths.figures(records).round(), axis=0, return_index=True)[1])]
+
+    sketch = distinct(rows.sample(SKETCH))
+    for _ in range(_SEARCHES if len(rows) > SKETCH else 0):
+        tree = KDTree(paths.figures(sketch))
+        spacing = tree.query(tree.data, 2)[0][:, 1]
+        # Rows that lie close together show the spacing within a family; a few lone ones show nothing.
+        reach = _CLOSE + (4 * np.median(spacing) if len(sketch) > SKETCH // 16 else 0)
+        missed = rows.map(lambda r, t=tree, d=reach: np.isinf(t.query(paths.figures(r), 1, 0.1, 2, d)[0]))  # type: ignore[misc]
+        if not missed.any():
             break
-        sketch = np.concatenate(
-            [sketch, rows[labels < 0].sample(_SKETCH // 4)]
-        )  # a family that it had missed
-    return rows.split(np.maximum(labels, 0))
+        sketch = distinct(np.concatenate([sketch, rows[missed].sample(SKETCH // 4)]))
+    return sketch
 
 
-@dataclasses.dataclass
-class _Piece:
-    members: list[int]
-    coarseness: float = 0.0  # its longest link
+def _connected(
+    records: np.ndarray,
+    paths: Paths,
+    without_a_path: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    *,
+    are_distinct: bool = False,
+) -> np.ndarray:
+    """A label for each record's family. Short paths are tried first, then others between the parts."""
+    figures = paths.space.extremes(records, paths.unit)
+    places = np.hstack([figures, paths.space.embed(records["final"], paths.unit)])
+    links = np.empty((0, 2), int)
+
+    def link(pairs: np.ndarray, ones: np.ndarray) -> np.ndarray:
+        nonlocal links
+        others = records[pairs[:, 1]]
+        telling = paths.are_clearly_apart(ones, others) | (not are_distinct)
+        pairs, found = pairs[telling], paths.between(ones[telling], others[telling])
+        holds, unknown = found == Path.CONTINUOUS, found == Path.UNKNOWN
+        if unknown.any():
+            holds[unknown] = without_a_path(*pairs[unknown].T)
+        links = np.concatenate([links, pairs[holds]])
+        graph = coo_array((np.ones(len(links)), links.T), shape=(len(records), len(records)))
+        return connected_components(graph, directed=False)[1]
+
+    pairs = np.array([edge[1:] for edge in spanning_tree(places)], int).reshape(-1, 2)
+    labels = link(pairs, records[pairs[:, 0]])
+    distances = np.array([np.square(figures - each).sum(1) for each in figures])
+    idle = 0
+    while labels.any() and idle < _RETRIES:
+        distances[labels[:, None] == labels] = np.inf
+        pairs = _shortest_from_each(labels, distances)
+        if not len(pairs):
+            break
+        parts = labels.max()
+        labels = link(pairs, np.array([paths.facing(*records[pair]) for pair in pairs]))
+        idle = idle + 1 if labels.max() == parts else 0
+    return labels
 
 
-def _link(
-    places: np.ndarray, starts: np.ndarray, spacing: float, dimensions: int
-) -> tuple[np.ndarray, float]:
-    """Labels by single linkage without the links between families, and the widest gap within one."""
-
-    def is_whole(piece: _Piece, gap: float) -> bool:
-        # Much longer than the gap, and not merely what became of one line of a grid.
-        length = np.linalg.norm(np.ptp(places[piece.members], axis=0))
-        return bool(length > 3 * gap) and _dimensions(starts[piece.members]) == dimensions
-
-    pieces = [_Piece([member]) for member in range(len(places))]
-    for gap, one, other in sorted(spanning_tree(places)):
-        small, large = sorted((pieces[one], pieces[other]), key=lambda piece: len(piece.members))
-        coarseness = max(small.coarseness, large.coarseness, 1e-4)
-        if len(small.members) >= 3 and gap > 3 * max(coarseness, spacing):
-            continue
-        if gap > 4 * coarseness and is_whole(small, gap) and is_whole(large, gap):
-            continue
-        large.members += small.members
-        large.coarseness = gap
-        for member in small.members:
-            pieces[member] = large
-    reach = 3 * max(spacing, 1e-4, *(piece.coarseness for piece in pieces))
-    return np.array([piece.members[0] for piece in pieces], np.int32), reach
-
-
-def _dimensions(points: np.ndarray) -> int:
-    return int(np.linalg.matrix_rank(points - points[0], tol=1e-9))
-
-
-def spanning_tree(points: np.ndarray) -> list[tuple[float, int, int]]:
-    """The length and the ends of each edge of the shortest tree through the points (Prim's algorithm)."""
-    outside = np.ones(len(points), bool)
-    squared, source = np.full(len(points), np.inf), np.zeros(len(points), int)
-    edges, latest = [], 0
-    for _ in range(len(points) - 1):
-        outside[latest], squared[latest] = False, np.inf
-        to_latest = np.square(points - points[latest]).sum(1)
-        nearer = outside & (to_latest < squared)
-        squared[nearer], source[nearer] = to_latest[nearer], latest
-        latest = int(squared.argmin())
-        edges.append((float(np.sqrt(squared[latest])), int(source[latest]), latest))
-    return edges
+def _shortest_from_each(labels: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """For each part, the nearest pair with another. They are struck out of `distances`."""
+    pairs = []
+    for label in range(labels.max() + 1):
+        members = np.flatnonzero(labels == label)
+        row, other = np.unravel_index(distances[members].argmin(), (len(members), len(labels)))
+        one = members[row]
+        if np.isfinite(distances[one, other]):
+            pairs.append((one, other))
+            # The next try is then with another part, or with another stretch of this one.
+            near = distances[one] <= _FARTHER * distances[one, other]
+            struck = np.flatnonzero(near & (labels == labels[other]))
+            distances[np.ix_(members, struck)] = np.inf
+            distances[np.ix_(struck, members)] = np.inf
+    return np.array(pairs, int).reshape(-1, 2)

@@ -4,15 +4,20 @@ import dataclasses
 
 import numpy as np
 
+from .._model.model import MAX_STATES
 from .._outcomes import Outcome
-from .families import families
-from .irregular import irregular
+from .families import families, joined
+from .gaps import by_gaps
+from .irregular import attracts_nothing, irregular
 from .isolated import cycles, equilibria
 from .orbits import Orbits
 from .rows import Rows
 from .space import SAMPLE, Space
 
-WITHOUT_ATTRACTOR = (Outcome.DIVERGENCE, Outcome.UNDECIDED, Outcome.FAILED)
+# The negative labels that these outcomes have while basins are being found. Those below DIVERGENT say nothing
+# of where a start goes.
+DIVERGENT = -1
+WITHOUT_ATTRACTOR = {Outcome.DIVERGENCE: DIVERGENT, Outcome.UNDECIDED: -2, Outcome.FAILED: -3}
 UNSTABLE = (Outcome.UNSTABLE_EQUILIBRIUM, Outcome.UNSTABLE_CYCLE)
 NEUTRAL = (Outcome.NEUTRAL_EQUILIBRIUM, Outcome.NEUTRAL_CYCLE)
 IRREGULAR = (Outcome.QUASIPERIODIC, Outcome.CHAOS)
@@ -38,40 +43,42 @@ class Attractor:
         return self.outcome, survivors, *np.isnan(self.description["mean"])
 
 
-def fate_of(outcome: np.ndarray | int) -> np.ndarray:
-    """The negative label that an outcome without an attractor has while basins are being found."""
-    return np.asarray(Outcome.DIVERGENCE - 1 - outcome)
-
-
-DIVERGENT = int(fate_of(Outcome.DIVERGENCE))
-
-
 def find(rows: Rows, space: Space, orbits: Orbits) -> tuple[np.ndarray, list[tuple[Attractor, Rows]]]:
     """Each row's fate, which is an index into the attractors or else negative, and the attractors."""
     fates = np.empty(len(rows), np.int32)
     found: list[tuple[Attractor, Rows]] = []
     for alike in _by_kind(rows):
-        outcome = alike.first()["outcome"]
+        outcome = Outcome(int(alike.first()["outcome"]))
         if outcome in WITHOUT_ATTRACTOR:
-            fates[alike.indices] = fate_of(outcome)
+            fates[alike.indices] = WITHOUT_ATTRACTOR[outcome]
             continue
-        parts = None
-        if outcome in (Outcome.STABLE_EQUILIBRIUM, Outcome.UNSTABLE_EQUILIBRIUM):
-            parts = equilibria(alike, space)
-        elif outcome in (Outcome.LIMIT_CYCLE, Outcome.UNSTABLE_CYCLE):
-            parts = cycles(alike, space, orbits)
-        elif outcome in IRREGULAR:
-            parts = irregular(alike, space, orbits)
-        # Saddles can form a continuum too, and then hardly any is reached twice.
-        if parts is not None and outcome in UNSTABLE and len(parts) > max(8, len(alike) ** 0.5 / 2):
-            parts = None
-        is_family = parts is None
-        for part in families(alike, rows.sample(SAMPLE // 2)["start"], space) if parts is None else parts:
+        for part, is_family in _attractors(alike, outcome, rows, space, orbits):
             fates[part.indices] = len(found)
             estimated = is_family or outcome in IRREGULAR
             description = _pooled(part, space) if estimated else part.first().copy()
             found.append((Attractor(description, len(part), is_family), part))
     return fates, found
+
+
+def _attractors(
+    alike: Rows, outcome: Outcome, rows: Rows, space: Space, orbits: Orbits
+) -> list[tuple[Rows, bool]]:
+    """The rows on each attractor of one kind, and whether it is a family."""
+    parts = None
+    if outcome in (Outcome.STABLE_EQUILIBRIUM, Outcome.UNSTABLE_EQUILIBRIUM):
+        parts = equilibria(alike, space)
+    elif outcome in (Outcome.LIMIT_CYCLE, Outcome.UNSTABLE_CYCLE):
+        parts = cycles(alike, space, orbits)
+    elif outcome in IRREGULAR and (parts := irregular(alike, space, orbits)):
+        return joined(parts, space, orbits)
+    # Saddles can form a continuum too, and then hardly any is reached twice.
+    if parts and not (outcome in UNSTABLE and len(parts) > max(8, len(alike) ** 0.5 / 2)):
+        return [(part, False) for part in parts]
+    starts = rows.sample(SAMPLE // 2)["start"]
+    # No start between two saddles stays there, and conservative tori are riddled with islands and chaos.
+    if outcome in UNSTABLE or (outcome in IRREGULAR and attracts_nothing(alike.sample(SAMPLE), space)):
+        return [(part, True) for part in by_gaps(alike, starts, space)]
+    return [(part, True) for part in families(alike, starts, space, orbits)]
 
 
 def _by_kind(rows: Rows) -> list[Rows]:
@@ -82,7 +89,10 @@ def _by_kind(rows: Rows) -> list[Rows]:
         # A family may end on a face, where a species is absent.
         survivors = np.where(np.isin(records["outcome"], NEUTRAL), 0, records["survivors"])
         rotating = np.isnan(records["mean"]) @ (1 << np.arange(records["mean"].shape[1]))
-        keys, which = np.unique(survivors << 34 | rotating << 4 | records["outcome"], return_inverse=True)
+        outcomes = sum(place * (records["outcome"] == each) for place, each in enumerate(Outcome))
+        keys, which = np.unique(
+            (survivors << MAX_STATES | rotating) * len(Outcome) + outcomes, return_inverse=True
+        )
         return np.array([numbers.setdefault(key, len(numbers)) for key in keys.tolist()], np.int32)[which]
 
     return rows.split(rows.map(kinds))

@@ -33,7 +33,7 @@ def irregular(rows: Rows, space: Space, orbits: Orbits) -> list[Rows] | None:
 
 def _is_continuum(groups: list[Rows], rows: Rows, space: Space) -> bool:
     seldom_reached = len(groups) > _MOST_TWINS and bool(np.median([len(group) for group in groups]) <= 2)
-    return seldom_reached or (len(groups) > 3 and _attracts_nothing(rows.sample(SAMPLE), space))
+    return seldom_reached or (len(groups) > 3 and attracts_nothing(rows.sample(SAMPLE), space))
 
 
 class _Cloud:
@@ -91,7 +91,7 @@ def _difference(larger: np.ndarray, smaller: np.ndarray, space: Space) -> float:
     return difference
 
 
-def _attracts_nothing(records: np.ndarray, space: Space) -> bool:
+def attracts_nothing(records: np.ndarray, space: Space) -> bool:
     """Whether every start lies within the extremes of the set that it ends on."""
     margin = 0.05 * space.extent(records)
     outside = (records["start"] < records["min"] - margin) | (records["start"] > records["max"] + margin)

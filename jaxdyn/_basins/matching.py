@@ -12,8 +12,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .families import spanning_tree
 from .finding import IRREGULAR, Attractor
+from .gaps import spanning_tree
 from .space import Space
 
 # Next to a fold, where a branch is steepest, a step is at most 1 / (sqrt(2) - 1) times the one before it.

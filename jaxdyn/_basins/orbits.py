@@ -5,10 +5,13 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from .._atlas.columns import verdict_columns
 from .._atlas.record import Record
 from .._model.model import Model
 from .._settings import Settings
+from .rows import as_records
 from .space import Space
 
 if TYPE_CHECKING:
@@ -22,9 +25,20 @@ class Orbits:
     """Follows attractors at one parameter point. Without equations, `cycle` and `cloud` give None."""
 
     def __init__(
-        self, record: Record, equations: "Equations | None", varied: dict[str, float], *, one_of_many: bool
+        self,
+        record: Record,
+        model: Model | None,
+        equations: "Equations | None",
+        varied: dict[str, float],
+        *,
+        one_of_many: bool,
     ) -> None:
         self._equations = equations
+        self._model = model.with_values(**varied) if model else None
+        # A sweep cannot vary a state that has the name of one of its columns.
+        self.can_sweep = model is not None and not {"point", *verdict_columns(record.states)} & set(
+            record.states
+        )
         self._params = np.array(list((record.params | varied).values()), float)
         self._declared_period = record.forcing_period
         self._one_of_many = one_of_many
@@ -65,23 +79,36 @@ class Orbits:
         even = np.linspace(0, length[-1], max(_CYCLE_POINTS, int(500 * length[-1])))
         return np.stack([np.interp(even, length, column) for column in y.T], axis=1)
 
-    def cloud(self, row: np.ndarray) -> np.ndarray | None:
+    def cloud(self, row: np.ndarray, steps: int = _MOST_STEPS) -> np.ndarray | None:
         """A long run on a row's attractor; for a forced one, at phase zero."""
         if self._equations is None:
             return None
         forcing = self.forcing_period(row)
-        stops = forcing * np.arange(_MOST_STEPS // 10) if forcing else np.array([0, 1000 * row["time"]])
-        t, y = self._compiled_run(row["final"], stops, 1e-7)
+        stops = forcing * np.arange(steps // 10) if forcing else np.array([0, 1000 * row["time"]])
+        t, y = self._compiled_run(row["final"], stops, 1e-7, steps)
         points = y[np.isin(t, stops)] if forcing else y
         return points if len(points) >= 200 else None
 
+    def ends(self, starts: np.ndarray) -> np.ndarray:
+        """The records of a sweep from these states."""
+        from .._sweep.sweep import sweep
+
+        assert self._model is not None
+        points = pd.DataFrame(starts, columns=list(self._model.states))
+        populations = self._model._populations()
+        points[populations] = points[populations].clip(lower=0)  # rounding errors
+        atlas = sweep(self._model, points, progress=False)
+        return np.concatenate(
+            [as_records(table, atlas._record, {}) for table in atlas._tables(atlas.columns)]
+        )
+
     def _compiled_run(
-        self, start: np.ndarray, stops: np.ndarray, rtol: float
+        self, start: np.ndarray, stops: np.ndarray, rtol: float, steps: int = _MOST_STEPS
     ) -> tuple[np.ndarray, np.ndarray]:
-        from .._trajectory import solve
+        from .._trajectory.run import solve
 
         assert self._equations is not None
-        path = solve(self._equations, np.array(start), self._params, stops, Settings(_MOST_STEPS), rtol)
+        path = solve(self._equations, np.array(start), self._params, stops, Settings(steps), rtol)
         return path.t, path.y
 
     def _short_run(

@@ -11,8 +11,9 @@ import pyarrow as pa
 
 from .._atlas.atlas import Atlas
 from .._atlas.columns import STATE_PREFIXES
+from .._atlas.record import Record
 from .._errors import JaxdynError
-from .._outcomes import OUTCOME_NAMES
+from .._outcomes import Outcome
 
 WINDOW = 1 << 15  # rows
 
@@ -145,7 +146,9 @@ class SortedRows:
         for part in self._atlas._tables(columns):
             for table in (part.slice(start, WINDOW) for start in range(0, len(part), WINDOW)):
                 codes, keys = self._parameter_points(table)
-                records = self._records(table, position).take(np.argsort(codes, kind="stable"))
+                records = as_records(table, self._atlas._record, self.survivors)
+                records["position"] = position + np.arange(len(table))
+                records = records.take(np.argsort(codes, kind="stable"))
                 for key, run in zip(keys, np.split(records, np.bincount(codes).cumsum()), strict=False):
                     self._file.seek(cursors[key] * self._type.itemsize)
                     self._file.write(run.view(np.uint8).data)
@@ -153,21 +156,21 @@ class SortedRows:
                 position += len(table)
         self._file.flush()
 
-    def _records(self, table: pa.Table, position: int) -> np.ndarray:
-        record = self._atlas._record
-        records = np.empty(len(table), self._type)
-        records["position"] = position + np.arange(len(table))
-        records["outcome"] = _numbered(table["outcome"], OUTCOME_NAMES.index)
-        records["survivors"] = _numbered(
-            table["survivors"], lambda words: self.survivors.setdefault(words, len(self.survivors))
-        )
-        for name in ("point", "exponent", "period", "time"):
-            records[name] = table[name].to_numpy()
-        for column, (state, default) in enumerate(record.states.items()):
-            records["start"][:, column] = table[state].to_numpy() if state in record.varied else default
-            for prefix in STATE_PREFIXES:
-                records[prefix][:, column] = table[f"{prefix}_{state}"].to_numpy()
-        return records
+
+def as_records(table: pa.Table, record: Record, survivors: dict[str | None, int]) -> np.ndarray:
+    """A table's rows, without their positions. `survivors` numbers the words, and gains any new ones."""
+    records = np.zeros(len(table), row_type(len(record.states)))
+    records["outcome"] = _numbered(table["outcome"], lambda name: Outcome[name.upper()])
+    records["survivors"] = _numbered(
+        table["survivors"], lambda words: survivors.setdefault(words, len(survivors))
+    )
+    for name in ("point", "exponent", "period", "time"):
+        records[name] = table[name].to_numpy()
+    for column, (state, default) in enumerate(record.states.items()):
+        records["start"][:, column] = table[state].to_numpy() if state in record.varied else default
+        for prefix in STATE_PREFIXES:
+            records[prefix][:, column] = table[f"{prefix}_{state}"].to_numpy()
+    return records
 
 
 def _numbered(column: pa.ChunkedArray, number: Callable[[str], int]) -> np.ndarray:

@@ -51,6 +51,14 @@ class Space:
         """A length for each state, as one for each column of `embed`."""
         return np.concatenate([lengths, lengths[..., self.angles]], axis=-1)
 
+    def wrapped(self, differences: np.ndarray) -> np.ndarray:
+        """Differences of states, with each angle's taken the short way round."""
+        return np.where(self.angles, (differences + np.pi) % (2 * np.pi) - np.pi, differences)
+
+    def extremes(self, records: np.ndarray, unit: np.ndarray) -> np.ndarray:
+        """Without the mean, which near a separatrix changes faster than any sampling can follow."""
+        return np.concatenate([self.embed(records[name], unit) for name in ("min", "max")], axis=-1)
+
     def summary(self, records: np.ndarray, unit: np.ndarray | float = 1.0) -> np.ndarray:
         """The least, greatest and mean values side by side. They do not depend on where a run stopped."""
         return np.concatenate([self.embed(records[name], unit) for name in ("min", "max", "mean")], axis=-1)

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from .._atlas.columns import STATE_PREFIXES
 from .._atlas.record import Record
-from .._outcomes import OUTCOME_NAMES, Outcome
+from .._outcomes import Outcome
 from .finding import UNSTABLE, Attractor
 from .measures import MAP_MEASURES
 
@@ -32,7 +32,7 @@ def described(record: Record, attractors: list[Attractor], records: np.ndarray, 
         return_time = np.where(decays, -1 / records["exponent"], np.nan)
     return pd.DataFrame(
         {
-            "outcome": _text([OUTCOME_NAMES[code] for code in records["outcome"]]),
+            "outcome": _text([Outcome(code).name.lower() for code in records["outcome"]]),
             "survivors": _text([words[code] for code in records["survivors"]]),
             "points": np.array([attractor.points for attractor in attractors], np.int64),
             "return_time": return_time,

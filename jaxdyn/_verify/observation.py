@@ -6,7 +6,9 @@ import numpy as np
 from scipy import integrate, linalg
 
 from .._settings import Settings
-from .._trajectory import Solution, solve
+from .._trajectory.run import Solution, solve
+from .._trajectory.singularities import TRACE
+from .growth import OVERFLOWING, blows_up
 from .orbit import Flow, Orbit
 
 RTOL = 1e-10
@@ -16,18 +18,33 @@ _CHATTER = 1e-5  # less motion than this may be the solver's own, as when it sli
 _CLOSED = 1e-5  # the gap after one period, as a share of the orbit's extent
 _NEARLY_CLOSED = 3e-3
 _SETTLED_FOLDS = 20  # an attractor is beyond doubt once the run has lasted this many of its decay times
+_BEYOND_SHEAR = 15  # e-folds: more growth of a perturbation than a torus can give
+NEUTRAL_MULTIPLIER = 2e-3  # a Floquet multiplier this near to modulus 1 cannot be told from it
+
+SEEN_AS = {
+    "equilibrium": "comes to rest",
+    "cycle": "ends on a cycle",
+    "chaos": "is chaotic",
+    "quasiperiodic": "neither closes nor is chaotic",
+    "divergence": "keeps growing",
+    "failed": "cannot be continued",
+    "unsettled": "has not settled",
+}
 
 
 @dataclasses.dataclass
 class Observation:
     kind: str  # equilibrium, cycle, chaos, quasiperiodic, divergence, failed or unsettled
     solution: Solution
+    horizon: float  # how long the run was meant to be
     certain: bool = False  # whether running longer could not change it
     alive: np.ndarray | None = None
     figures: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)  # min, max and mean
     period: float = np.nan
     exponent: float = np.nan
     noise: float = np.nan  # the exponent's
+    smooth: bool = True  # whether the field has a Jacobian there; if not, the exponent is the survivors'
+    blows_up: bool | None = None  # whether growth ends in finite time, if that shows
 
     @property
     def duration(self) -> float:
@@ -36,6 +53,12 @@ class Observation:
     @property
     def size(self) -> np.ndarray:
         return np.abs(self.solution.y).max(axis=0)
+
+    @property
+    def is_restless(self) -> bool:
+        """Whether it is chaotic, or wanders with nearby solutions parting faster than on any torus."""
+        parting = self.exponent * self.duration / 2 > _BEYOND_SHEAR
+        return self.kind == "chaos" or (self.kind == "unsettled" and parting)
 
     @property
     def out_of_steps(self) -> bool:
@@ -56,12 +79,14 @@ def run(flow: Flow, start: np.ndarray, horizon: float, max_steps: int, since: fl
 
 def observe(flow: Flow, start: np.ndarray, horizon: float, max_steps: int) -> Observation:
     solution = run(flow, start, horizon, max_steps)
-    seen = Observation("unsettled", solution)
+    seen = Observation("unsettled", solution, horizon)
     t, y = solution.t, solution.y
     if solution.trouble and not seen.out_of_steps:
         huge = (np.abs(y[-1]) > 1e8 * np.abs(y[: len(y) // 2 + 1]).min(axis=0)) & (np.abs(y[-1]) == seen.size)
-        seen.kind = "divergence" if (huge & (y[-1] != 0)).any() and len(y) > 2 else "failed"
-        seen.certain = bool(np.abs(y[-1]).max() > 1e150)
+        seen.blows_up = blows_up(solution)
+        grown = seen.blows_up or ((huge & (y[-1] != 0)).any() and len(y) > 2)
+        seen.kind = "divergence" if grown else "failed"
+        seen.certain = bool(np.abs(y[-1]).max() > OVERFLOWING)
         return seen
     edges = np.searchsorted(t, t[-1] * np.array([0.25, 0.5, 0.75]))
     quarters = np.split(y, edges)
@@ -82,15 +107,29 @@ def observe(flow: Flow, start: np.ndarray, horizon: float, max_steps: int) -> Ob
     orbit = Orbit(flow, t[edges[1] :], np.where(seen.alive, y[edges[1] :], 0), seen.size)
     if (flow.populations & seen.alive & ~orbit.logged).any():
         return seen  # a population has underflowed and come back, and the curve cannot follow it
-    times, gaps = _returns(orbit)
+    times, gaps = returns(orbit)
     first = np.argmax(gaps < _NEARLY_CLOSED) if len(gaps) else None
     if first is not None and gaps[first] < _CLOSED:
         return _on_cycle(seen, orbit, times[first], gaps[first])
+    for later in np.flatnonzero(gaps < _CLOSED)[:1]:
+        # Past a near miss, as after a period doubling, a torus may close by chance. But it does not attract.
+        cycle = _on_cycle(dataclasses.replace(seen), orbit, times[later], gaps[later])
+        if cycle.exponent < -cycle.noise:
+            return cycle
     extents = [np.ptp(quarter, axis=0) for quarter in quarters[2:]]
     steady = (
         np.isclose(extents[0], extents[1], rtol=0.02, atol=0) | at_zero | (extents[1] <= _STILL * seen.size)
     )
     return _wandering(seen, orbit, steady=bool((steady | flow.angles).all()) and len(gaps) > 0)
+
+
+def tolerance(flow: Flow, seen: Observation, *, neutral: bool) -> np.ndarray:
+    """How far each state's figures may be from those of an equilibrium or a cycle that is the same."""
+    low, high = seen.figures["min"], seen.figures["max"]
+    size = np.where(flow.angles, 1, np.maximum(np.abs(low), np.abs(high)))
+    allowed = 2e-3 * (high - low) + (1e-3 if neutral else 1e-5) * size + 1e-7 * seen.size * (size == 0)
+    # A multiple root at zero is only crept up on.
+    return allowed + np.where(flow.populations, 0, (1e-6 if neutral else 1e-9) * seen.size)
 
 
 def spectrum(flow: Flow, point: np.ndarray, kept: np.ndarray) -> tuple[float, float]:
@@ -124,15 +163,28 @@ def _present(flow: Flow, seen: Observation) -> np.ndarray:
 
 def _at_rest(flow: Flow, seen: Observation, point: np.ndarray) -> Observation:
     seen.kind, seen.figures = "equilibrium", dict.fromkeys(("min", "max", "mean"), point)
-    seen.exponent, seen.noise = spectrum(flow, point, np.ones(len(point), bool))
+    singular = flow.without_slopes(seen.duration, point, seen.size)
+    seen.smooth = not singular.any()
+    seen.exponent, seen.noise = spectrum(flow, point, ~singular)
     seen.noise += 5 / seen.duration  # a degenerate root is only approached, at about this rate
-    seen.certain = spectrum(flow, point, _present(flow, seen))[0] * seen.duration < -_SETTLED_FOLDS
+    pull = spectrum(flow, point, _present(flow, seen) & ~singular)[0]
+    seen.certain = pull * seen.duration < -_SETTLED_FOLDS and _are_gone(seen, singular)
     return seen
 
 
-def _returns(orbit: Orbit) -> tuple[np.ndarray, np.ndarray]:
+def _are_gone(seen: Observation, singular: np.ndarray) -> bool:
+    """With no Jacobian to show that they keep falling, these states must be down to a trace."""
+    return bool((np.abs(seen.solution.y[-1]) <= TRACE * seen.size)[singular].all())
+
+
+def returns(orbit: Orbit) -> tuple[np.ndarray, np.ndarray]:
     """How long ago, latest first, the orbit passed its last point's section, and how far from that point."""
-    end, t = orbit.u[-1], orbit.t
+    return crossings(orbit, orbit.u[-1])
+
+
+def crossings(orbit: Orbit, end: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The same for another point of that section, in the orbit's coordinates."""
+    t = orbit.t
     if (forcing := orbit.flow.forcing) is not None:
         times = t[-1] - forcing * np.arange(1, min((t[-1] - t[0]) // forcing, 1000) + 1)
     else:
@@ -155,6 +207,8 @@ def _on_cycle(seen: Observation, orbit: Orbit, period: float, gap: float) -> Obs
     mean = integrate.trapezoid(loop, fine, axis=0) / period
     seen.figures = {"min": loop.min(axis=0), "max": loop.max(axis=0), "mean": mean}
 
+    singular = flow.without_slopes(orbit.t[-1], loop[-1], seen.size) & ~loop.any(axis=0)
+    seen.smooth = not singular.any()
     monodromy, growth = orbit.propagator(steps)
     monodromy = monodromy * np.exp(growth)
     if flow.forcing is None:
@@ -165,11 +219,13 @@ def _on_cycle(seen: Observation, orbit: Orbit, period: float, gap: float) -> Obs
             return seen
         across = np.eye(len(along)) - np.outer(along, along)
         monodromy = across @ monodromy @ across
-    present = _present(flow, seen)
+    present = _present(flow, seen) & ~singular
     pull = max(_log_radius(monodromy[present][:, present]), -10)
-    seen.certain = pull * seen.duration / period < -_SETTLED_FOLDS and gap < 1e-4 * -np.expm1(pull)
+    settled = pull * seen.duration / period < -_SETTLED_FOLDS and gap < 1e-4 * -np.expm1(pull)
+    seen.certain = settled and _are_gone(seen, singular)
     # Smaller multipliers are lost in the error of the largest entries.
-    seen.exponent, seen.noise = max(_log_radius(monodromy), -10) / period, 2e-3 / period
+    seen.exponent = max(_log_radius(monodromy[~singular][:, ~singular]), -10) / period
+    seen.noise = NEUTRAL_MULTIPLIER / period
     if seen.exponent * period < -7:
         seen.exponent, seen.noise = -np.inf, 0.0
     return seen
@@ -189,23 +245,6 @@ def _wandering(seen: Observation, orbit: Orbit, steady: bool) -> Observation:
     seen.exponent, seen.noise = np.sum(growths) / span, 4 * np.std(growths, ddof=1) * 10**0.5 / span
     if np.sum(growths) > 40 and seen.exponent > seen.noise:
         seen.kind = "chaos"
-    elif abs(np.sum(growths[5:])) < 3 and np.sum(growths) < 15 and steady:
+    elif abs(np.sum(growths[5:])) < 3 and np.sum(growths) < _BEYOND_SHEAR and steady:
         seen.kind = "quasiperiodic"  # neighbours on a torus part no faster than linearly
     return seen
-
-
-def amplification(flow: Flow, seen: Observation) -> float:
-    """The logarithm of the most that the run magnifies an error made near its start."""
-    t, y = seen.solution.t, seen.solution.y
-    usable = ((y > 1e-280) | ~flow.populations | (seen.size == 0)).all(axis=1)
-    t, y = t[usable], y[usable]
-    if len(t) < 2:
-        return 0.0
-    orbit, present = Orbit(flow, t, y, seen.size), _present(flow, seen)
-    product, growth, most = np.diag(present.astype(float)), 0.0, 0.0
-    for first in range(0, len(t) - 1, 100):
-        matrix, gained = orbit.propagator(t[first : first + 101])
-        product = matrix @ product
-        growth += gained + np.log(norm := np.abs(product).max())
-        product, most = product / norm, max(most, growth)
-    return most

@@ -1,5 +1,6 @@
 """A stretch of a computed solution as a smooth curve, and what it does to small perturbations."""
 
+import copy
 import functools
 from typing import Any
 
@@ -8,8 +9,10 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from .._model.equations import Equations
+from .._trajectory import singularities
 
 _BATCH = 1024
+_SMOOTH = 1e-3  # of a Jacobian's largest entry: how much a trace of the vanished states may change it
 
 # Radau IIA of order 5, which is stable at any step that the solution itself was computed with.
 _NODES = np.array([0.4 - 0.1 * 6**0.5, 0.4 + 0.1 * 6**0.5, 1])
@@ -29,13 +32,27 @@ class Flow:
     def linearise(self, t: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rate and the Jacobian at each row of `y`."""
         rates, jacobians = [], []
+        size = np.abs(y).max(axis=0)
+        others = self.params, np.where(size > 0, size, size.max() or 1), self.populations
         for first in range(0, len(t), _BATCH):
             rows = np.minimum(np.arange(first, first + _BATCH), len(t) - 1)
             with jax.enable_x64(True):
-                rate, jacobian = _linearisation(self.equations)(t[rows], y[rows], self.params)
+                rate, jacobian = _linearisation(self.equations)(t[rows], y[rows], *others)
             rates.append(np.asarray(rate))
             jacobians.append(np.asarray(jacobian))
         return np.concatenate(rates)[: len(t)], np.concatenate(jacobians)[: len(t)]
+
+    def without_slopes(self, t: float, y: np.ndarray, size: np.ndarray) -> np.ndarray:
+        """The vanished states, if the field has no Jacobian where they are zero; otherwise none."""
+        vanished = (y == 0) & (self.populations | ~self.populations.any())
+        if not vanished.any():
+            return vanished
+        trace = np.where(vanished, singularities.TRACE * np.where(size > 0, size, 1), y)
+        with jax.enable_x64(True):
+            here, beside = (np.asarray(_jacobian(self.equations)(t, at, self.params)) for at in (y, trace))
+        # A guard against 0/0 gives a finite Jacobian, but not the one next door.
+        allowed = _SMOOTH * np.abs(here).max() + singularities.TRACE**0.5
+        return vanished & ~(np.isfinite(here).all() & (np.abs(here - beside) <= allowed).all())
 
     def wrapped(self, difference: np.ndarray) -> np.ndarray:
         return np.where(self.angles, (difference + np.pi) % (2 * np.pi) - np.pi, difference)
@@ -43,26 +60,37 @@ class Flow:
 
 @functools.lru_cache(maxsize=16)
 def _linearisation(equations: Equations) -> Any:
-    def both(t: jax.Array, y: jax.Array, p: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return equations.rate(t, y, p), jax.jacfwd(equations.rate, 1)(t, y, p)
+    return jax.jit(jax.vmap(functools.partial(singularities.linearise, equations), (0, 0, None, None, None)))
 
-    return jax.jit(jax.vmap(both, (0, 0, None)))
+
+@functools.lru_cache(maxsize=16)
+def _jacobian(equations: Equations) -> Any:
+    return jax.jit(jax.jacfwd(equations.rate, 1))
 
 
 class Orbit:
     """The curve through a solver's steps, with positive populations as their logarithms."""
 
     def __init__(self, flow: Flow, t: np.ndarray, y: np.ndarray, size: np.ndarray) -> None:
-        self.flow, self.t = flow, t
+        self.flow = flow
         self.logged = flow.populations & (y > 0).all(axis=0)
-        self.u = np.where(self.logged, np.log(y), y)
-        batches = [slice(first, first + 8 * _BATCH) for first in range(0, len(t), 8 * _BATCH)]
-        rates = np.concatenate([flow.linearise(t[rows], y[rows])[0] for rows in batches])
-        self.curve = CubicHermiteSpline(t, self.u, np.nan_to_num(rates / np.where(self.logged, y, 1)))
+        self._fit(t, y)
         size = np.where(self.logged | flow.angles | (size == 0), 1, size)
         extent = np.where(flow.angles, np.minimum(np.ptp(self.u, axis=0), np.pi), np.ptp(self.u, axis=0))
         # A coordinate that hardly moves must not have its rounding noise magnified.
         self.scale = np.maximum(extent, 1e-2 * ((extent / size).max() or 1) * size)
+
+    def _fit(self, t: np.ndarray, y: np.ndarray) -> None:
+        self.t, self.u = t, np.where(self.logged, np.log(y), y)
+        batches = [slice(first, first + 8 * _BATCH) for first in range(0, len(t), 8 * _BATCH)]
+        rates = np.concatenate([self.flow.linearise(t[rows], y[rows])[0] for rows in batches])
+        self.curve = CubicHermiteSpline(t, self.u, np.nan_to_num(rates / np.where(self.logged, y, 1)))
+
+    def following(self, t: np.ndarray, y: np.ndarray) -> "Orbit":
+        """Another curve, in the coordinates and units of this one."""
+        other = copy.copy(self)
+        other._fit(t, y)
+        return other
 
     def states(self, t: np.ndarray) -> np.ndarray:
         u = self.curve(t)

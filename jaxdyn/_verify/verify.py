@@ -17,7 +17,8 @@ from .._model.model import Model
 from .._settings import Settings
 from .._sweep.progress import Progress
 from .._sweep.workers import cpu_cores
-from .comparison import Claim, check
+from .claim import Claim
+from .comparison import check
 from .orbit import Flow
 from .sampling import choose
 

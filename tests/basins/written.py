@@ -48,7 +48,7 @@ def _verdicts(given, states, count):
     for name, value in (defaults | given).items():
         field = getattr(verdicts, name)
         field[...] = [np.broadcast_to(each, count) for each in value] if field.ndim == 2 else value
-    apart = verdicts.outcome >= Outcome.DIVERGENCE
+    apart = np.isin(verdicts.outcome, (Outcome.DIVERGENCE, Outcome.UNDECIDED, Outcome.FAILED))
     verdicts.reason[~apart], verdicts.survivors[apart] = Reason.NONE, -1
     for field in (verdicts.minimum, verdicts.maximum, verdicts.mean, verdicts.exponent, verdicts.period):
         field[..., apart] = np.nan

@@ -116,3 +116,48 @@ def test_the_step_budget_ends_a_solution_with_a_warning():
 def test_bad_input(options, message):
     with pytest.raises(JaxdynError, match=message):
         trajectory(spring, **options)
+
+
+@pytest.mark.parametrize("declared", [True, False])
+def test_tanks_in_series_drain_and_stay_empty(declared):
+    def tanks(t, y, p):
+        return [-jnp.sqrt(y[0]), jnp.sqrt(y[0]) - jnp.sqrt(y[1])]
+
+    path = trajectory(Model(tanks, {"upper": 1, "lower": 1}, nonnegative=declared), 50)
+    np.testing.assert_allclose(path.upper, np.maximum(1 - path.t / 2, 0) ** 2, atol=1e-8)
+    assert path.iloc[-1].tolist() == [50, 0, 0]
+
+
+def test_a_stiff_survivor_goes_on_after_its_prey_is_gone():
+    def herd(t, y, p):
+        eaten = jnp.sqrt(y[0]) * y[1]
+        return [y[0] * (1 - y[0]) - eaten, eaten - 0.45 * y[1], 1e7 * (1 + y[1] - y[2])]
+
+    path = trajectory(Model(herd, {"x": 0.5, "y": 0.2, "z": 1}, nonnegative=True), 200, max_steps=50_000)
+    assert path.t[path.x > 0].max() == pytest.approx(7.63, abs=0.01)
+    after = path[path.x == 0]
+    assert after.t.iloc[-1] == 200
+    np.testing.assert_allclose(after.y, after.y.iloc[0] * np.exp(-0.45 * (after.t - after.t.iloc[0])), 1e-6)
+
+
+@pytest.mark.parametrize(("births", "death"), [(0, 0.5), (0, 0.02), (0.1, 0.5)])
+def test_a_joint_collapse_is_not_undone_by_underflow(births, death):
+    def field(t, y, p):
+        met = y[0] * y[1] / (y[0] + y[1])
+        return [y[0] * (1 - y[0]) - 3 * met + p["births"] * y[1], met - p["death"] * y[1]]
+
+    model = Model(field, {"x": 0.5, "y": 0.3}, {"births": births, "death": death}, nonnegative=True)
+    path = trajectory(model, 1e5)
+    assert path.iloc[-1].tolist() == [1e5, 0, 0]
+    assert (np.diff(path.y[path.t > 50]) <= 0).all()
+
+
+def test_a_start_on_a_removable_singularity_but_not_on_a_pole():
+    model = Model(lambda t, y, p: y / (1 - jnp.exp(-y)) ** p["n"] - 2 * y, {"u": 0}, {"n": 1})
+    path = trajectory(model, 3, times=[1, 3])
+    exact = solve_ivp(
+        lambda t, u: -u / np.expm1(-u) - 2 * u, (0, 3), [1e-14], t_eval=[1, 3], rtol=1e-11, atol=1e-13
+    )
+    np.testing.assert_allclose(path.u, exact.y[0], rtol=1e-8)
+    with pytest.warns(RuntimeWarning, match="not finite"):
+        assert len(trajectory(model.with_values(n=2), 3)) == 1

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import warnings
 from typing import Any
 
 import diffrax
@@ -10,84 +9,24 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import optimistix
-import pandas as pd
 
-from ._errors import JaxdynError
-from ._model.equations import Equations, trace
-from ._model.model import Model, _number
-from ._settings import Settings
+from .._model.equations import Equations
+from .._settings import Settings
+from . import singularities
 
 # The solution is made in legs of this many steps; solver and error scales are chosen anew between them.
 _LEG_STEPS = 2048
-_LEAST_ROWS = 1001
+LEAST_ROWS = 1001
 _ROUNDING = 1e-13  # of a state's size: an error that is never worth resolving
 _SMALLEST = 1e-290  # a rarer population has the per-capita rates of this one
 _STEPS_WORTH_COMPILING = 100_000
 _MOST_CRAWLING_LEGS = 250
+_LAST_MOMENT = 1e6  # roundings of the time: a population with less than this left to live has reached zero
+_COLLAPSED = np.log(1e250)  # e-folds below their sizes, for populations that vanish together
 
 # diffrax would hold the stages' rates to the states' tolerances, which the rounding errors of a stiff field
 # exceed. The step's own error estimate guards the iteration instead.
 _IMPLICIT = diffrax.Kvaerno5(root_finder=optimistix.Newton(rtol=0, atol=np.inf))
-
-
-def trajectory(
-    model: Model,
-    t1: float,
-    *,
-    t0: float = 0.0,
-    times: Any = None,
-    solver: Any = None,
-    rtol: float = 1e-10,
-    max_steps: int = 5_000_000,
-) -> pd.DataFrame:
-    """The solution from the model's starting values: a column `t` and a column a state.
-
-    Use `model.with_values(...)` for another start or other parameters. The field may depend on time in any
-    way. Angles are not wrapped. A solution that cannot be continued, as at a blow-up, ends early with a
-    `RuntimeWarning`.
-
-    Args:
-        model: The model to solve.
-        t1: The last time.
-        t0: The time at which the starting values hold.
-        times: Increasing times to report. By default there is a row for each step of the solver, and at
-            least 1,001 rows, so that no spike falls between two of them.
-        solver: An adaptive diffrax solver. By default Tsit5, and Kvaerno5 wherever the solution is stiff.
-        rtol: The relative error allowed in one step.
-        max_steps: The number of steps after which to give up.
-    """
-    equations = trace(model, any_time_dependence=True)
-    t0, t1, rtol = _number("t0", t0), _number("t1", t1), _number("rtol", rtol)
-    if t1 <= t0:
-        raise JaxdynError(f"t1 is {t1:g}; give a time after the start, t0 = {t0:g}.")
-    if not 1e-14 <= rtol < 1:
-        raise JaxdynError(f"rtol is {rtol:g}; give a tolerance from 1e-14 up to 1.")
-    if "t" in model.states:
-        raise JaxdynError(f"{model.name} has a state called 't', which is the time column's name; rename it.")
-    settings = Settings(max_steps, solver)
-    if solver is not None and not isinstance(solver, diffrax.AbstractAdaptiveSolver):
-        raise JaxdynError(f"{type(solver).__name__} has no error estimate; give an adaptive solver.")
-    stops = np.linspace(t0, t1, _LEAST_ROWS) if times is None else _checked_times(times, t0, t1)
-    start, params = (np.array(list(values.values()), float) for values in (model.states, model.params))
-    path = solve(equations, start, params, np.union1d(stops, [t0, t1]), settings, rtol)
-    if path.trouble:
-        message = f"The solution of {model.name} ends at t = {path.t[-1]:.8g}, before {t1:g}: {path.trouble}."
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-    rows = slice(None) if times is None else np.isin(path.t, stops)
-    return pd.DataFrame({"t": path.t[rows], **dict(zip(model.states, path.y[rows].T, strict=True))})
-
-
-def _checked_times(times: Any, t0: float, t1: float) -> np.ndarray:
-    try:
-        stops = np.asarray(times, float)
-    except (TypeError, ValueError):
-        stops = np.empty(0)
-    if stops.ndim != 1 or not (len(stops) and t0 <= stops[0] and stops[-1] <= t1 and all(np.diff(stops) > 0)):
-        raise JaxdynError(
-            f"times must be increasing numbers from {t0:g} to {t1:g}, such as "
-            f"np.linspace({t0:g}, {t1:g}, 500)."
-        )
-    return stops
 
 
 @dataclasses.dataclass
@@ -124,7 +63,8 @@ class _Run:
 
     A population that cannot reach zero is integrated as its logarithm, and any other to a purely relative
     error. Should that stall, as when the field itself rounds tiny values badly, the next leg treats
-    populations as ordinary states.
+    populations as ordinary states. A state whose field ends at zero, as a draining tank's, counts as a
+    population.
     """
 
     def __init__(
@@ -144,8 +84,10 @@ class _Run:
         self.stiff = self.plain = False
         self.longest_turn, self.longest_step = longest_turn, np.inf
         self.crawling = 0  # legs in a row at a hopeless pace
+        self.size = np.where(y != 0, np.abs(y), np.abs(y).max() or 1)
         self.size, self.step = self._first_scales()
-        self.closed = self._closed_faces()
+        self.populations, self.closed = self._faces()
+        self.in_ratio = self._in_ratio(self.populations, self.size)
         self.logs = np.where(y > 0, np.log(y), -np.inf)  # goes on where y has underflowed
 
     def advance(self, budget: int) -> str:
@@ -162,7 +104,10 @@ class _Run:
         solver = self.solver or (_IMPLICIT if self.stiff else diffrax.Tsit5())
         start = np.where(logged, self.logs, self.y)
         control = rtol, atol, np.float64(self.longest_step)
-        leg = _leg(self.equations, solver)(self.t, self.step, start, self.p, logged, control, ahead)
+        extinct = self.closed & (self.logs == -np.inf)
+        args = self.p, self.size, self.populations, logged, extinct
+        compiled = _leg(self.equations, solver, tuple(self.in_ratio.tolist()))
+        leg = compiled(self.t, self.step, start, args, control, ahead)
         t, u, attempts = map(np.asarray, leg)
         strides = self._strides(t, u, start)
         self.steps += int(strides.argmax()) + 1 if strides.any() else int(attempts)
@@ -170,6 +115,8 @@ class _Run:
         negative = self.populations & ~self.closed & (y < -1e-6 * self.size)
         sound = np.isfinite(t) & np.isfinite(y).all(1) & ~negative.any(1) & ~strides
         kept = np.logical_and.accumulate(sound) & (np.diff(t, prepend=self.t) > 0)
+        last, collapsed = self._collapse(np.where(logged, u, np.log(y)), y, kept)
+        kept[last + 1 :] = False
         t, u, y = t[kept], u[kept], np.where(self.populations, np.maximum(y[kept], 0), y[kept])
         steps = np.diff(t, prepend=self.t)
         if len(t):
@@ -178,6 +125,9 @@ class _Run:
             self.t, self.y, self.step = t[-1], y[-1], steps[-3:].max()
             self.logs = np.where(logged, u[-1], np.log(self.y))
             self.size = np.maximum(self.size, np.abs(y).max(0))
+        if collapsed.any():
+            self._extinguish(collapsed)
+            return ""
         if negative[np.isfinite(leg[0])].any():
             return "the field takes a population below zero"
         if self.t == ahead[-1] or strides.any():
@@ -196,6 +146,9 @@ class _Run:
         self, t: np.ndarray, y: np.ndarray, steps: np.ndarray, logged: np.ndarray, budget: int
     ) -> str:
         if len(t) < _LEG_STEPS // 16 or np.median(steps) < 16 * np.spacing(abs(self.t)):
+            if (spent := self._spent()).any():
+                self._extinguish(spent)
+                return ""
             if not self._allow_for_jump() and (self.plain or not self.populations.any()):
                 return "the state grows without bound, or the field is not finite or not smooth there"
             self.plain = True
@@ -213,6 +166,23 @@ class _Run:
             self.plain = bool(tiny and (self.plain or (reach < 1e-3 and steps_left > budget)))
         return ""
 
+    def _spent(self) -> np.ndarray:
+        """The populations that are about to reach zero in finite time, and will stay there."""
+        moment = _LAST_MOMENT * np.spacing(abs(self.t))
+        spent = self.populations & (self.y > 0) & (self.y < -moment * self._linearise(self.t, self.y)[0])
+        return spent & (self._linearise(self.t, np.where(spent, 0, self.y))[0] == 0)
+
+    def _collapse(self, logs: np.ndarray, y: np.ndarray, kept: np.ndarray) -> tuple[int, np.ndarray]:
+        """The row of a leg at which populations that live on their ratios are gone, and which they are."""
+        depth = np.where(self.in_ratio & np.isfinite(logs), np.log(self.size) - logs, 0)
+        for row in np.flatnonzero(kept & ((depth > _COLLAPSED).sum(1) >= 2))[:1]:
+            return row, self._in_ratio(depth[row] > _COLLAPSED / 2, y[row])
+        return len(kept), np.zeros_like(self.in_ratio)
+
+    def _extinguish(self, gone: np.ndarray) -> None:
+        self.y, self.logs = np.where(gone, 0, self.y), np.where(gone, -np.inf, self.logs)
+        self.step = max(self.step, _LAST_MOMENT * np.spacing(abs(self.t)))
+
     def _allow_for_jump(self) -> bool:
         """Whether a jump in the field is about to move a state from near zero, which then gets a size.
 
@@ -227,8 +197,8 @@ class _Run:
         return bool(grows.any())
 
     def _linearise(self, t: float, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rate, jacobian = _linearisation(self.equations)(np.float64(t), y, self.p)
-        return np.asarray(rate), np.nan_to_num(np.asarray(jacobian), posinf=0, neginf=0)
+        both = _linearisation(self.equations)(np.float64(t), y, self.p, self.size, self.populations)
+        return np.asarray(both[0]), np.nan_to_num(np.asarray(both[1]), posinf=0, neginf=0)
 
     def _fastest_rate(self, t: float, y: np.ndarray, logged: np.ndarray) -> float:
         y = np.where(logged, np.maximum(y, _SMALLEST), y)
@@ -243,37 +213,68 @@ class _Run:
         """A size for each state and a first step, in the model's own units, also for states at zero."""
         span = self.stops[-1] - self.t
         rates, jacobians = zip(*(self._linearise(t, self.y) for t in self._probe_times()), strict=True)
-        moment = 1 / max(np.abs(np.linalg.eigvals(jacobians[0])).max(), _LEAST_ROWS / span)
+        moment = 1 / max(np.abs(np.linalg.eigvals(jacobians[0])).max(), LEAST_ROWS / span)
         size = np.maximum(np.abs(self.y), moment * np.nan_to_num(np.abs(rates), posinf=0).max(0))
         for _ in size:
             size = np.where(size > 0, size, moment * np.abs(jacobians[0]) @ size)
         return np.where(size > 0, size, 1e-6 * (size.max() or 1)), 1e-3 * moment
 
-    def _closed_faces(self) -> np.ndarray:
-        """The populations whose rate is zero when they are."""
-        closed = self.populations.copy()
-        for state in np.flatnonzero(closed):
-            factors = np.random.default_rng(0).lognormal(size=(4, len(closed)))
-            factors[:, state] = 0
-            probes = zip(self._probe_times(), factors * self.size, strict=True)
-            closed[state] = all(self._linearise(t, y)[0][state] == 0 for t, y in probes)
-        return closed
+    def _faces(self) -> tuple[np.ndarray, np.ndarray]:
+        """The states that cannot go below zero, and those of them whose rate is zero when they are."""
+        factors = np.random.default_rng(0).lognormal(size=(4, len(self.y)))
+
+        def rates(state: int, factor: float) -> np.ndarray:
+            probes = np.where(np.arange(len(self.y)) == state, factor, factors) * self.size
+            return np.array([self._linearise(*at)[0] for at in zip(self._probe_times(), probes, strict=True)])
+
+        populations, closed = self.populations.copy(), np.zeros_like(self.populations)
+        for state in np.flatnonzero(self.y >= 0).tolist():
+            on_face = rates(state, 0)
+            if not populations[state] and np.isfinite(on_face).all() and (on_face[:, state] >= 0).all():
+                populations[state] = np.isnan(rates(state, -1e-3)).any(1).all()
+            closed[state] = populations[state] and not on_face[:, state].any()
+        return populations, closed
+
+    def _in_ratio(self, rare: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Those of the `rare` on whose ratios, however rare they are, a rate per head depends."""
+        watched, found = rare & self.closed, np.zeros_like(rare)
+        if rare.sum() < 2 or not watched.any():
+            return found
+
+        def per_head(share: np.ndarray | float) -> np.ndarray:
+            probe = np.where(rare, share * self.size, y)
+            return np.where(watched, self._linearise(self.t, probe)[0] / probe, 0)
+
+        usual = per_head(singularities.TRACE)
+        watched &= np.isclose(per_head(1e-10 * singularities.TRACE), usual, rtol=1e-6, atol=0)
+        for state in np.flatnonzero(rare):
+            leaning = per_head(singularities.TRACE * (1 + (np.arange(len(y)) == state)))
+            moved = watched & ~np.isclose(leaning, usual, rtol=1e-6, atol=0)
+            found[state] |= moved.any()
+            found |= moved
+        return found
 
 
 @functools.lru_cache(maxsize=16)
 def _linearisation(equations: Equations) -> Any:
-    return jax.jit(lambda t, y, p: (equations.rate(t, y, p), jax.jacfwd(equations.rate, 1)(t, y, p)))
+    return jax.jit(functools.partial(singularities.linearise, equations))
 
 
 @functools.lru_cache(maxsize=16)
-def _leg(equations: Equations, solver: Any) -> Any:
+def _leg(equations: Equations, solver: Any, in_ratio: tuple[bool, ...]) -> Any:
     def field(t: Any, u: Any, args: Any) -> jax.Array:
-        p, logged = args
+        p, size, populations, logged, extinct = args
         y = jnp.where(logged, jnp.maximum(jnp.exp(jnp.where(logged, u, 0)), _SMALLEST), u)
-        y = jnp.where(np.array(equations.nonnegative) & (y < 0), 0, y)
-        return equations.rate(t, y, p) / jnp.where(logged, y, 1)
+        seen = y = jnp.where(extinct | (populations & (y < 0)), 0, y)
+        if any(in_ratio):
+            present = np.array(in_ratio) & (y > 0)
+            logs = jnp.where(logged, u, jnp.log(jnp.where(present, y, 1)))
+            seen = singularities.lifted(y, logs, present, size)
+        rate = jnp.where(extinct, 0, singularities.rate(equations, t, seen, p, size, populations))
+        per_head = logged | (seen != y)
+        return rate / jnp.where(per_head, seen, 1) * jnp.where(per_head & ~logged, y, 1)
 
-    def leg(t: Any, step: Any, u: Any, p: Any, logged: Any, control: Any, stops: Any) -> Any:
+    def leg(t: Any, step: Any, u: Any, args: Any, control: Any, stops: Any) -> Any:
         rtol, atol, longest_step = control
         controller = diffrax.PIDController(rtol=rtol, atol=atol, dtmax=longest_step)
         solution = diffrax.diffeqsolve(
@@ -283,7 +284,7 @@ def _leg(equations: Equations, solver: Any) -> Any:
             stops[-1],
             step,
             u,
-            (p, logged),
+            args,
             saveat=diffrax.SaveAt(steps=True),
             stepsize_controller=diffrax.ClipStepSizeController(controller, step_ts=stops),
             adjoint=diffrax.ForwardMode(),
