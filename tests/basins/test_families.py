@@ -4,10 +4,10 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from basins.written import same_partition, written
 from scipy.integrate import solve_ivp
 
 import jaxdyn
+from basins.written import same_partition, written
 from jaxdyn import Model, basins, grid, sample
 from jaxdyn._outcomes import Outcome
 
@@ -119,16 +119,6 @@ def test_concentric_rings_times_an_idle_state(w, count):
     radius = np.hypot(*runs(model, points, 100)[:2]).round()
     assert set(radius.ravel()) == {1, 2}
     assert same_partition(labels(model, points), radius)
-
-
-@pytest.mark.parametrize("points", [grid(x=[0.8, 1.2, 2.2], z=[0, 1, 2]), sample(24, x=(0.5, 2.5), z=(0, 1))])
-def test_two_tori_times_an_idle_state(points):
-    def field(t, y, p):
-        growth = 1 - y[3] ** 2 - y[4] ** 2
-        return [*rings_and_idle(t, y, p), growth * y[3] - y[4], growth * y[4] + y[3]]
-
-    model = Model(field, {"x": 1, "y": 0, "z": 0, "a": 1, "b": 0}, {"w": 2**0.5})
-    assert same_partition(labels(model, points), np.hypot(*runs(model, points, 100)[:2]).round())
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from basins.written import written
 
+from basins.written import written
 from jaxdyn import JaxdynError, basins, grid, sample
 
 POINTS = grid(p=[1, 2, 3], x=np.linspace(-1, 2, 12))

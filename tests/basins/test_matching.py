@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from basins.written import same_partition, written
 
+from basins.written import same_partition, written
 from jaxdyn import basins, grid
 from jaxdyn._outcomes import Outcome
 

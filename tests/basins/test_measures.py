@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from basins.written import written
 
+from basins.written import written
 from jaxdyn import basins, grid, sample
 from jaxdyn._outcomes import Outcome
 

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from basins.written import same_partition
 
 import jaxdyn
+from basins.written import same_partition
 from jaxdyn import Model, basins, grid, sample
 from jaxdyn._cli import main
 

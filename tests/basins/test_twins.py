@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from basins.written import same_partition, written
 from scipy.integrate import solve_ivp
 
+from basins.written import same_partition, written
 from jaxdyn import Model, basins, grid
 from jaxdyn._outcomes import Outcome
 
