@@ -116,7 +116,7 @@ class Aperiodic:
     CHAOS_AGE, PATIENCE, PATIENCE_NEAR_REST = 100_000, 0.2, 0.6
     CHAOS_GROWTH = 40
     # The standard error over the exponent: for its value, and when the steps have run out for its sign alone.
-    EXPONENT_ERROR, LAST_EXPONENT_ERROR = 0.06, 0.33
+    EXPONENT_ERROR, LAST_EXPONENT_ERROR = 0.06, 0.5
     TRANSIENT_SCATTER = 2  # early legs are dropped if they multiply that error so
     LATE_RATE = 0.3  # of the exponent, which the last half leg must keep up
     # The most that averages may change in a leg of that age; and if by this share of their last change, or
@@ -125,6 +125,7 @@ class Aperiodic:
     TORUS_SEARCH = 20_000  # the steps spent on looking for a return that closes it
     # On a torus a tangent grows at most as the time. Over two legs that is the first, or up to the second
     # within its scatter; in all it is the third at this age.
+    SCATTER = 3  # standard errors
     SHEAR_GROWTH, TORUS_GROWTH, TOTAL_GROWTH, TOTAL_GROWTH_AGE = 1.5, 10, 12, 1000
     # A return this near speaks against a torus, unless it repels; so does a hyperbolic one this near.
     CLOSE_RETURN, REPELS, HYPERBOLIC_RETURN = 1e-4, 1e-3, 3e-3

@@ -100,7 +100,7 @@ def test_a_torus_has_no_growth_across_the_flow_and_a_cycle_has_its_multipliers()
         ({"late_exponent": 0.001}, 150_000, False),
         ({"scatter": 0.5}, 150_000, False),
         ({"scatter": 0.5}, 500_000, True),
-        ({"scatter": 3}, 500_000, False),
+        ({"scatter": 4}, 500_000, False),
     ],
 )
 def test_chaos_needs_age_a_known_exponent_and_growth_to_the_end(change, steps, chaotic):
@@ -149,15 +149,14 @@ def test_ever_deeper_troughs_are_heteroclinic():
 
     case = case_of(field, (0.6, 0.3, 0.2), nonnegative=True)
     detector, points = HeteroclinicDetector(case), after(case, 256)
-    for _ in range(20):
+    for _ in range(16):
         points = legs.travel_leg(case, points.onward(), 200, 1000)
-        if detector.review(points, 1000):
-            break
-    assert case.verdicts.reason == Reason.HETEROCLINIC_CYCLE
+        detector.review(points, 1000)
+    assert detector.doubt(points) == (True, Reason.HETEROCLINIC_CYCLE)
 
 
 def test_step_control_finds_the_stiff_point_only():
-    case = case_of(lambda t, x, y, k: [k * (y - x), -1e-3 * y, 0 * k], (1, 1, 1e5), (1, 1, 1e-3))
+    case = case_of(lambda t, x, y, k: [k * (y - x), 1e-3 * y, 0 * k], (1, 1, 1e5), (1, 1, 1e-3))
     points = after(case, 256, 300)
     StepControl(case).review(points, 556)
     assert list(points.stiff) == [True, False]

@@ -58,10 +58,10 @@ class DivergenceDetector(Detector):
         y = np.clip(y, -_LARGEST, _LARGEST) * (1 - _BRINK)
         f, terms = self.case.field(points, y), np.zeros_like(y)
         for nudge in np.eye(len(y))[:, :, None]:
-            terms += np.abs(self.case.field(points, y * (1 - _NUDGE * nudge)) - f) / _NUDGE
+            terms += np.abs(self.case.field(points, y * (1 - _NUDGE * nudge)) / f - 1) / _NUDGE
         # A stiff state's rate is the small difference of large terms, and says nothing of its growth.
         fast = ~(np.log(np.abs(f)) - peak + np.log(points.t) < np.log(Divergence.BLOW_UP))
-        return (rising & fast & ~(np.abs(f) < Divergence.BALANCED * terms)).any(axis=0) & (
+        return (rising & fast & ~(Divergence.BALANCED * terms > 1)).any(axis=0) & (
             points.duration < points.t / 2
         )
 
@@ -116,5 +116,7 @@ class DivergenceDetector(Detector):
             outward = (np.sign(y) * case.field(leg, y) > 0) & ~turned
             telling = (growing & ((swing > Divergence.SWING) | outward)).any(axis=0)
             telling |= leg.duration > Divergence.TELLING * mean_step * leg.length
-            free &= ((np.maximum(*ends) / placed >= least) | ~growing).all(axis=0) & telling
+            # It is enough that one state goes on out, if the others are only thrown about by it.
+            kept = np.maximum(*ends) / placed >= least
+            free &= ((kept | ~growing).all(axis=0) & telling) | (growing & kept & outward).any(axis=0)
         return free

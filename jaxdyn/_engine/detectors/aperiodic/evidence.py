@@ -62,17 +62,18 @@ def is_chaotic(run: Run, steps: Array, max_steps: int) -> Array:
     whole = run.whole
     patience = np.where(run.stable_root, Aperiodic.PATIENCE_NEAR_REST, Aperiodic.PATIENCE) * max_steps
     error = np.where(steps < max_steps, Aperiodic.EXPONENT_ERROR, Aperiodic.LAST_EXPONENT_ERROR)
+    wobble = np.where(steps < max_steps, 0, Aperiodic.SCATTER * whole.error)
     return (
         (steps >= np.maximum(Aperiodic.CHAOS_AGE, patience))
         & (whole.legs >= Aperiodic.LEGS)
         & (whole.growth > Aperiodic.CHAOS_GROWTH)
         & (whole.error < error * whole.exponent)
-        & (run.late_exponent > Aperiodic.LATE_RATE * whole.exponent)
+        & (run.late_exponent > Aperiodic.LATE_RATE * whole.exponent - wobble)
     )
 
 
 def is_toroidal(run: Run, age: int) -> Array:
-    scatter = run.recent.error * run.recent.time / Aperiodic.LAST_EXPONENT_ERROR
+    scatter = Aperiodic.SCATTER * run.recent.error * run.recent.time
     return (
         (age >= Aperiodic.TORUS_AGE)
         & (run.whole.legs >= Aperiodic.LEGS)

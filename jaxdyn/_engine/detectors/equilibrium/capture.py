@@ -1,5 +1,6 @@
 """The kernel that finds the root near each lane's state, and tests whether the lane is bound to reach it."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +19,7 @@ from ...._system.linalg import (
     largest,
     product,
     size_of,
+    solve,
     stored,
     total,
 )
@@ -27,6 +29,7 @@ from ...._system.spectrum import spectrum
 from ...criteria import Capture
 
 _SAME_RINGING = 0.999  # as a conjugate pair has
+_RADIANS_A_STEP = 0.3  # stands in for a frequency that is LAPACK's to find
 _LEAST_MAGNITUDE = 1e-6  # in units, for the rounding at a root that is zero
 
 
@@ -99,7 +102,20 @@ def settle(
 
     upper_is_far = jnp.abs(above - root) > jnp.abs(below - root)
     far, near = jnp.where(upper_is_far, above, below), jnp.where(upper_is_far, below, above)
-    departure, monotone = _explained(system, root, matrix, [y, far, near], unit, absent, shift, ringing, p)
+    # The last steps may be only part of a swing, which will go as far to either side as the linear flow does.
+    swinging = ~(ringing < Capture.SWINGING)
+    frequency = largest(jnp.where(loudest, jnp.abs(imag), 0))
+    amplitude = _amplitude(
+        jnp.where(absent[:, None] | absent, 0, matrix),
+        (y - root) / unit,
+        jnp.where(frequency > 0, frequency, _RADIANS_A_STEP / h),
+    )
+    swing = jnp.where(upper_is_far, 1, -1) * jnp.fmax(jnp.abs(far - root), amplitude * unit)
+    far, near = (
+        jnp.where(swinging, root + _kept_in_orthant(system, root, y, side * swing), corner)
+        for side, corner in ((1, far), (-1, near))
+    )
+    departure, monotone = _explained(system, root, matrix, [y, far, near], unit, peak, shift, swinging, p)
     gap = jnp.abs(far - root)
     distance = largest(jnp.where(absent, 0, gap / peak))
     close = every(~system.angle | (gap < 1))
@@ -119,23 +135,37 @@ def settle(
     )
 
 
+def _amplitude(matrix: jax.Array, offset: jax.Array, frequency: jax.Array) -> jax.Array:
+    """The Cayley transform (ω + A)(ω − A)⁻¹ turns the mode ω by a quarter, and lets no mode grow."""
+    eye = identity(len(offset))
+    later = 2 * frequency * solve(eye * frequency - matrix, offset[:, None])[:, 0] - offset
+    return jnp.sqrt(offset**2 + later**2)
+
+
+def _kept_in_orthant(system: System, root: jax.Array, y: jax.Array, move: jax.Array) -> jax.Array:
+    """The move, or its opposite for a state that cannot change sign and would."""
+    side = jnp.where(root == 0, jnp.sign(y), jnp.sign(root))
+    return jnp.where((system.population | system.keeps_zero) & (side * (root + move) <= 0), -move, move)
+
+
 def _explained(
     system: System,
     root: jax.Array,
     matrix: jax.Array,
     probes: list[jax.Array],
     unit: jax.Array,
-    absent: jax.Array,
+    peak: jax.Array,
     shift: jax.Array,
-    ringing: jax.Array,
+    swinging: jax.Array,
     p: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
     """Compares the field at the recent states, and on the way from the latest, with its linearisation."""
-    eye, t = identity(system.size), 0 * shift
+    eye, t, absent = identity(system.size), 0 * shift, peak == 0
     outside = absent[:, None] | absent
     matrix = stored(jnp.where(outside, -eye * (1 + shift), matrix))
     resolvent = inverse(matrix - eye * shift)
     y, far, _ = probes
+    modes = stored([jnp.swapaxes(mode, 0, 1) / size_of(mode) for mode in (matrix - eye * shift, resolvent)])
 
     def rate(z: jax.Array) -> jax.Array:
         return system.at_zeros(field(system.equations, t, z, p), z, jnp) / unit
@@ -143,7 +173,10 @@ def _explained(
     def compare(z: jax.Array) -> tuple[jax.Array, jax.Array]:
         there = jnp.where(outside, matrix, field_and_jacobian(system.equations, t, z, unit, p)[1])
         relative = stored(product(resolvent, stored(there)))
-        return size_of(relative - eye - shift * resolvent), determinant(relative)
+        change = relative - eye - shift * resolvent
+        # A change that is nilpotent, as that of an oscillator's damping is, shows only beside the modes.
+        beside = [total(jnp.abs(change * mode)) for mode in modes]
+        return functools.reduce(jnp.maximum, beside, size_of(change)), determinant(relative)
 
     # One implicit step takes most of the fast modes out of the state, and hardly moves the slow one.
     relaxed = y - jnp.where(shift > 0, apply(resolvent, rate(y)) * unit, 0)
@@ -157,25 +190,26 @@ def _explained(
     room = stored((jnp.abs(far - root) + Capture.NEGLIGIBLE * jnp.abs(root)) / unit)
     noise = RESIDUAL * (magnitude_of(system, root, unit) + _LEAST_MAGNITUDE)
 
-    swinging = ~(ringing < Capture.SWINGING)
-    # A state that cannot change sign stays on its side, and short of zero.
-    least = jnp.where(system.population | system.keeps_zero, -jnp.abs(root) / 2, -jnp.inf)
-    side = jnp.where(root == 0, jnp.sign(y), jnp.sign(root))
+    # Against its own room, a state that is driven by the square of another would never seem linear.
+    scale = stored(jnp.maximum(room, largest(jnp.where(absent, 0, room * unit / peak)) * peak / unit))
 
     def along(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-        fraction, clear, count = carry
-        move = fraction * offset * unit
-        move = jnp.where(side * move < least, -move, move)
+        fraction, most, count = carry
+        move = _kept_in_orthant(system, root, y, fraction * offset * unit)
         remainder = rate(root + move) - apply(matrix, move / unit)
-        bend = apply(resolvent, stored(remainder))
-        straight = every(jnp.abs(bend) <= Capture.BEND * jnp.abs(fraction) * room + noise)
-        return fraction * ratio, clear & (straight | (count <= 0)), count - 1
+        bend = (jnp.abs(apply(resolvent, stored(remainder))) - noise) / jnp.abs(fraction)
+        straight = every(bend <= Capture.BEND * room) | (jnp.abs(fraction) > Capture.FIRST_PROBE)
+        # A chord's slope changes about half as much as the Jacobian does.
+        here = jnp.where(
+            straight, jnp.where(swinging, 2 * largest(jnp.where(absent, 0, bend / scale)), 0), jnp.inf
+        )
+        return fraction * ratio, jnp.where(count > 0, jnp.maximum(most, here), most), count - 1
 
     offset = jnp.where(swinging, far - root, y - root) / unit
     ratio, count = (
         jnp.where(swinging, Capture.SWING_RATIO, 1 / 4),
         jnp.where(swinging, Capture.SWING_PROBES, Capture.PROBES),
     )
-    first = jnp.where(swinging, Capture.SWING_RATIO, Capture.FIRST_PROBE), shift == shift, count
-    _, clear, _ = lax.while_loop(lambda carry: (carry[1] & (carry[2] > 0)).any(), along, first)
-    return jnp.where(clear, largest(departures[1:]), jnp.inf), monotone
+    first = jnp.where(swinging, 1.0, Capture.FIRST_PROBE), largest(departures[1:]), count
+    _, departure, _ = lax.while_loop(lambda carry: (carry[2] > 0).any(), along, first)
+    return jnp.where(jnp.isnan(shift), jnp.inf, departure), monotone

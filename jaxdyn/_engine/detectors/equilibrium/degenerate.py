@@ -21,7 +21,8 @@ def confirm(case: Case, points: Trajectories, y: Array) -> tuple[Array, Array]:
     """Which of `y` are roots indeed, and where exactly."""
 
     def linearised(y: Array, p: Array) -> tuple[Array, Array]:
-        return case.run(rates, case.system.equations, t=np.zeros(y.shape[1]), y=y, p=p).f, case.jacobian(y, p)
+        f = case.run(rates, case.system.equations, t=np.zeros(y.shape[1]), y=y, p=p).f
+        return case.system.at_zeros(f, y), case.jacobian(y, p)
 
     start, peak = pick(case.starts, points.index), case.system.state(points.peak, points.sign)
     usual = np.where(start != 0, start, np.where(peak != 0, peak, 1.0))

@@ -24,9 +24,8 @@ class EquilibriumDetector(Detector):
         """Points that start on a root stay there, whatever its stability."""
         resting = ~f.any(axis=0) & (points.forcing_period == 0)
         if len(at := np.flatnonzero(resting)):
-            resting[at] = degenerate.confirm(self.case, points[at], pick(self.case.starts, points.index[at]))[
-                0
-            ]
+            y = pick(self.case.starts, points.index[at])
+            resting[at] = degenerate.confirm(self.case, points[at], y)[0]
         if resting.any():
             some, y = points[resting], pick(self.case.starts, points.index[resting])
             decided = self._record(some, degenerate.at_rest(self.case, some, y), y)

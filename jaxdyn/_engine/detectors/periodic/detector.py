@@ -127,7 +127,11 @@ class PeriodicDetector(Detector):
         this = Round(case, shots, lap, now, plan_leap(case, shots, now))
         shots.t = shots.t + np.where(this.sound, lap.t, 0)
         close = (this.distance < Aperiodic.CLOSE_RETURN) & (now.growth_moving < Aperiodic.REPELS)
-        shots.nearly_closed |= this.sound & close
+        # A leap may be refuted as too bold, and still have shown that an attracting orbit is there.
+        attracted = (now.growth_moving < -now.resolution) & (
+            this.error < Aperiodic.CONVERGING * shots.last.error
+        )
+        shots.nearly_closed |= (this.sound & close) | (this.refuted & lap.returned & attracted)
         shots.hyperbolic |= this.sound & (this.distance < Aperiodic.HYPERBOLIC_RETURN) & now.hyperbolic
         phase = this.next_phase()
 
