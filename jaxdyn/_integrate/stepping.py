@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
 from .._system.coordinates import BOX_COX_POWER, NO_SPAN, SMALLEST, System
@@ -28,8 +29,9 @@ _AS_AN_ERROR = 10
 _OVERSHOOT = 1e3  # the squared error charged to a step that takes a population below zero
 _SIZE_MEMORY = 0.95  # a signed state's size fades by this a step, so that it outlasts a pass through zero
 _SURELY_GROWING = 10  # times an eigenvalue's error
-# The bits of a float, over 2^52, are log₂ x + 1023 to within 0.09; this bias halves that.
-_BIAS, _LN_2 = 1022.957, 0.6931471805599453
+# The top 32 bits of a float, over 2^20, are log₂ x + 1023 to within 0.09; this bias halves that.
+_BIAS, _LN_2 = round(1022.957 * 2**20), 0.6931471805599453
+_TWO_TO_52 = np.float64(2**52).view(np.int64)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -130,15 +132,16 @@ def choose(moved: jax.Array, tried: jax.Array, ahead: Cursor, at: Cursor) -> Cur
 
 
 def rough_log(x: jax.Array) -> jax.Array:
-    """ln x to within 0.03, from the bits of x: XLA's own logarithm costs a good part of a step."""
-    bits = lax.bitcast_convert_type(x, jnp.int64).astype(float)
-    return (bits * 2.0**-52 - _BIAS) * _LN_2
+    """ln x to within 0.03, from the bits of x: a true logarithm costs a good part of a step."""
+    # The top bits become the low ones of 2^52, since most processors cannot convert a vector of integers.
+    bits = lax.shift_right_logical(lax.bitcast_convert_type(x, jnp.int64), np.int64(32)) | _TWO_TO_52
+    return (lax.bitcast_convert_type(bits, jnp.float64) - (2.0**52 + _BIAS)) * (_LN_2 / 2**20)
 
 
 def _rough_exp(x: jax.Array) -> jax.Array:
     """e^x to within 3%: the inverse of `rough_log`."""
-    bits = (x * (1 / _LN_2) + _BIAS) * 2.0**52
-    return lax.bitcast_convert_type(bits.astype(jnp.int64), jnp.float64)
+    bits = lax.bitcast_convert_type(x * (2**20 / _LN_2) + (2.0**52 + _BIAS), jnp.int64)
+    return lax.bitcast_convert_type(bits << 32, jnp.float64)
 
 
 def _allowed(system: System, method: Method, lanes: Lanes, at: Cursor, u1: jax.Array) -> jax.Array:
