@@ -18,6 +18,7 @@ MOST_STEPS = 3_000_000
 FINE_FLOOR = 1e-6  # for a second opinion: an orbit that grazes an axis needs its small states exact
 EXPONENT_ERROR = 0.12
 DOUBTFUL_EXPONENT_ERROR = 0.08  # beyond this, the reference's own exponent is measured for longer
+SLOW_SPIRAL = 2.0  # e-folds: a neighbour that has closed in so far on a seeming torus may be nearing a cycle
 
 NUDGE = 1e-9  # off the row's point, which may be an exact saddle
 PUSH = 1e-5
@@ -60,7 +61,7 @@ def _judge(flow, row):
     if not mismatch:
         return Judgement("right", exponent_error=_exponent_error(reference, row, fate))
     seen = f"{mismatch}: the reference sees {fate.describe(flow)}"
-    if fate.kind == "unsettled":
+    if fate.kind == "unsettled" or (fate.kind == "torus" and fate.exponent * fate.time < -SLOW_SPIRAL):
         return Judgement("unjudged", seen)
     if unreal := _why_unreal(flow, row):
         if row["outcome"] == "chaos" and fate.kind != "chaos" and _is_long_transient(flow, row):

@@ -1,5 +1,6 @@
 """One call of the engine: its model, points and device, the detectors' memories, and the verdicts."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -11,7 +12,7 @@ from .._outcomes import Outcome, Reason, Verdicts
 from .._settings import Settings
 from .._system.coordinates import System, chart_jacobian
 from .._system.field import rates
-from .batch import Array, Inputs, Record, by_kind, put
+from .batch import Array, Inputs, Record, by_kind, pick, put
 from .trajectories import Trajectories
 
 Result = TypeVar("Result")
@@ -37,11 +38,22 @@ class Case:
         return self._memories[kind]
 
     def forget(self, index: Array) -> None:
-        """Takes back the points' verdicts, and all that is remembered of them."""
+        """Sets the points' verdicts aside, and takes back all that is remembered of them."""
         for memory in self._memories.values():
             put(memory, index, memory.new((self.system.size, len(index))))
-        for name, blank in vars(Verdicts.undecided(self.system.size, len(index))).items():
-            put(getattr(self.verdicts, name), index, blank)
+        _copy(self.verdicts, index, self._set_aside, index)
+        _copy(Verdicts.undecided(self.system.size, len(index)), np.arange(len(index)), self.verdicts, index)
+
+    def reinstate(self, points: Trajectories) -> Array:
+        """Gives back the verdicts that were set aside, and says which points had one."""
+        had = self._set_aside.outcome[points.index] != Outcome.UNDECIDED
+        _copy(self._set_aside, points.index[had], self.verdicts, points.index[had])
+        self.verdicts.steps[points.index[had]] = points.steps[had]
+        return had
+
+    @functools.cached_property
+    def _set_aside(self) -> Verdicts:
+        return Verdicts.undecided(*self.starts.shape)
 
     def lanes(self, by_size: dict[int, int], beyond: int) -> int:
         """A kernel's width, from a table by the most states that it suits."""
@@ -105,3 +117,8 @@ class Case:
         verdicts = self.verdicts
         verdicts.outcome[index], verdicts.reason[index] = outcome, reason
         verdicts.time[index], verdicts.steps[index] = t, steps
+
+
+def _copy(source: Verdicts, rows: Array, target: Verdicts, to: Array) -> None:
+    for name, column in vars(source).items():
+        put(getattr(target, name), to, pick(column, rows))

@@ -31,10 +31,6 @@ _TO_PHASE_ZERO = 20  # the steps allowed for reaching a whole period, in legs
 _IN_PHASE = 1e-8
 _LEAN = (0.13, 0.29)  # an offset that is unlike any start
 _NEWBORN = 1e-6  # stands in for the zero that a population has left, as a share of its value
-_REPEAT_COST, _REPEAT_RESERVE = (
-    50,
-    5000,
-)  # the steps that a careful repeat may need: times the age, and besides
 
 
 def set_off(case: Case, index: Array) -> tuple[Trajectories, Array]:
@@ -90,11 +86,6 @@ def _step_off_removable(case: Case, index: Array, y: Array, f: Array) -> None:
         mended = broken.any(axis=0) & same.all(axis=0) & np.isfinite(above).all(axis=0)
         put(y, at[mended], pick(start + Accuracy.HAIR * hair, mended))
         put(f, at[mended], pick(above, mended))
-
-
-def worth_repeating(case: Case, points: Trajectories, age: Array) -> Array:
-    affordable = points.steps + _REPEAT_COST * age + _REPEAT_RESERVE < case.settings.max_steps
-    return (points.tolerance > Accuracy.CAREFUL) & affordable
 
 
 def set_off_again(case: Case, spent: Trajectories, tolerance: float) -> tuple[Trajectories, Array]:

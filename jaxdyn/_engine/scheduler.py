@@ -85,7 +85,7 @@ class Scheduler:
 
     def _shoot(self) -> None:
         again, unclosed = self.shooter.shoot()
-        self._repeat(again)
+        self._restart(again, Accuracy.CAREFUL)
         self._resume(self._ask(unclosed, lambda detector, some: detector.after_shooting(some)))
 
     def _resume(self, points: Trajectories) -> None:
@@ -107,17 +107,13 @@ class Scheduler:
             if (wish == Next.ONWARD).any():
                 self._resume(points.onward()[wish == Next.ONWARD])
             if (wish == Next.REPEAT).any():
-                self._repeat(points.onward()[wish == Next.REPEAT])
+                self._restart(points.onward()[wish == Next.REPEAT], Accuracy.CAREFUL)
             if (wish == Next.RETRACE).any():
                 self._restart(points.onward()[wish == Next.RETRACE], Accuracy.RETRACED)
         return points.onward().without(leaving)
 
-    def _repeat(self, points: Trajectories) -> None:
-        ages = np.array([_age(leg) for leg in self.next_leg[points.index].tolist()])
-        self._restart(points[legs.worth_repeating(self.case, points, ages)], Accuracy.CAREFUL)
-
     def _restart(self, points: Trajectories, tolerance: float) -> None:
-        if len(points):
+        if len(points := points[points.tolerance > tolerance]):
             self.case.forget(points.index)
             self._admit(legs.set_off_again(self.case, points, tolerance))
 
@@ -129,6 +125,7 @@ class Scheduler:
             self.travelling[leg].append(points.without(spent))
 
     def _expire(self, points: Trajectories) -> None:
+        points = points.without(self.case.reinstate(points))
         reason = np.full(len(points), Reason.STEP_BUDGET)
         for detector in reversed(self.detectors):
             if (doubt := detector.doubt(points)) is not None:

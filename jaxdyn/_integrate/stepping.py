@@ -16,7 +16,7 @@ from .._system.spectrum import spectrum
 # Tangents and integrals are held to this many times the tolerance of the state.
 _AUXILIARY = 30.0
 # Along a jump in the field a solver zigzags, with steps in proportion to its tolerance.
-SLIDING_TOLERANCE = 1e-4
+SLIDING_TOLERANCE = 5e-5
 _TIGHTEST_AUXILIARY = 1e-12  # below this tolerance, rounding fills their error estimates
 ROUNDING = 1e-15  # of a coordinate
 _TIME_ROUNDING = 1e-13  # how well the instant of a switch is known, as a share of the time

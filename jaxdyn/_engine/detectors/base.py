@@ -18,7 +18,7 @@ class Next(enum.IntEnum):
 
     TRAVEL = 0
     DONE = 1  # it has its verdict
-    REPEAT = 2  # its verdict stands only if the way cannot be travelled again more tightly
+    REPEAT = 2  # its way is to be travelled again more tightly; the verdict stands if the steps run out
     RETRACE = 3  # it has no verdict yet, and its way is to be travelled again more tightly
     ONWARD = 4  # its state has been changed, so the other detectors must wait for the next leg
     SHOOT = 5  # the periodic detector keeps it for now

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from ..._integrate.stepping import ROUNDING, SLIDING_TOLERANCE
+from ..._integrate.stepping import SLIDING_TOLERANCE
 from ..._outcomes import Outcome, Reason
 from ..._system.coordinates import NO_SPAN
 from ..._system.eigenvalues import eigenvalues, without
@@ -35,7 +35,8 @@ _STEADY, _SHRUNK, _NOISE = 0.1, 1e-4, 1e-12
 _ZIGZAG, _SMOOTH, _SMOOTH_FORCED = 300, 0.05, 0.1
 # Steps under this share of the fastest time scale are suspect. A rate is drowned if its noise is this share
 # of it.
-_CREEPING, _DROWNED, _SHAKES = 1e-2, 1e-6, 12
+_CREEPING, _DROWNED = 1e-2, 1e-6
+_SHAKE, _SHAKES, _NOISE_MARGIN = 1e-9, 12, 100  # the moves that show the noise; a grain over it
 
 
 @dataclasses.dataclass
@@ -77,25 +78,26 @@ class StepControl(Detector):
             & ~system.angle
             & (np.maximum(-points.tail_low, points.tail_high) > _STEADY * size)
         )
-        points.update(
-            steady & (size < _SHRUNK * points.peak) & (size > _NOISE * points.peak), peak=1 / _SHRUNK * size
-        )
-        self._allow_for_noise(points, np.abs(matrix) * span[:, None] / span, modulus.max(axis=0))
+        shrunk = steady & (size < _SHRUNK * points.peak) & (size > _NOISE * points.peak)
+        points.update(shrunk, peak=size / _SHRUNK)
+        self._allow_for_noise(points, shrunk, np.abs(matrix) * span[:, None] / span, modulus.max(axis=0))
         return self._slide(points, modulus.max(axis=0)) if system.equations.jumps else None
 
-    def _allow_for_noise(self, points: Stretch, slopes: Array, fastest: Array) -> None:
+    def _allow_for_noise(self, points: Stretch, shrunk: Array, slopes: Array, fastest: Array) -> None:
         """Gives a size to a signed state that is only rounding noise, as on an axis of symmetry."""
         system = self.case.system
         signed = (points.sign == 0) & ~system.population & ~system.angle & (points.peak > 0)
-        at = np.flatnonzero(signed.any(axis=0) & (fastest * points.duration / points.length < _CREEPING))
+        at = np.flatnonzero(
+            (signed & (shrunk | (fastest * points.duration / points.length < _CREEPING))).any(axis=0)
+        )
         if len(at):
             some = points[at]
             y = system.state(some.u, some.sign)
-            f = np.array([self.case.field(some, y * (1 + shake * ROUNDING)) for shake in range(_SHAKES)])
+            f = np.array([self.case.field(some, y * (1 + shake * _SHAKE)) for shake in range(_SHAKES)])
             # Third differences leave nothing of a smooth rate.
             noise = np.abs(np.diff(f, 3, axis=0)).max(axis=0)
             drowned = pick(signed, at) & (noise > _DROWNED * np.abs(f).max(axis=0))
-            size = np.where(drowned, noise, 0) / fastest[at] / Accuracy.GRAIN
+            size = np.where(drowned, _NOISE_MARGIN * noise, 0) / fastest[at] / Accuracy.GRAIN
             # A state that follows a noisy one, as a position its velocity, is as noisy.
             for _ in y:
                 size = np.maximum(

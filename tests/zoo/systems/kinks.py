@@ -67,7 +67,7 @@ DRY_FRICTION = System(
             NEUTRAL_CYCLE,
             excused=(UNDECIDED, CYCLE),
             period=2 * pi,
-            max_v=Near(0.5, 5e-4),  # sliding is followed at a tolerance of 1e-4
+            max_v=Near(0.5, 5e-4),  # sliding is followed at a tolerance of 5e-5
         ),
     ],
 )

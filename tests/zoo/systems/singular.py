@@ -57,18 +57,23 @@ def third_species(t, y, p):
         [
             prey * (1 - prey / 4) - eaten - p["harm"] * prey * third**0.7,
             eaten - 0.5 * predator,
-            third * (0.1 * prey - 1) - p["hunted"] * jnp.sqrt(third) * predator,
+            third * (0.1 * prey - 1) - p["hunted"] * third ** p["power"] * predator,
         ]
     )
 
 
 _LEFT = {"period": 18.436294, "survivors": "x+y", "max_z": 0}
 THIRD_SPECIES = System(
-    Model(third_species, {"x": 1, "y": 0.5, "z": 0.3}, {"harm": 0, "hunted": 0}, nonnegative=True),
+    Model(
+        third_species,
+        {"x": 1, "y": 0.5, "z": 0.3},
+        {"harm": 0, "hunted": 0.1, "power": 0.5},
+        nonnegative=True,
+    ),
     [
-        quoted("hunted to zero", {"hunted": 1}, CYCLE, **_LEFT),
-        quoted("never there", {"hunted": 1, "z": 0}, CYCLE, **_LEFT),
-        quoted("fades", {"harm": 1}, CYCLE, **_LEFT),
+        quoted("hunted to zero", {}, CYCLE, **_LEFT),
+        quoted("never there", {"z": 0}, CYCLE, **_LEFT),
+        quoted("fades", {"harm": 1, "power": 1}, CYCLE, **_LEFT),
     ],
 )
 
