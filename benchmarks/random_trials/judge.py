@@ -15,7 +15,7 @@ FINDINGS = ("right", "wrong", "sensitive", "undecided", "unjudged")
 # Steps before chaos or a torus is believed: when the row agrees, when it does not, and after a push.
 PATIENCE, LONG_PATIENCE, PUSH_PATIENCE = 30_000, 600_000, 150_000
 MOST_STEPS = 3_000_000
-FINE_FLOOR = 1e-6  # for a second opinion: an orbit that grazes an axis needs its small states exact
+FINE_FLOOR = 1e-80  # for a second opinion: an orbit that grazes an axis needs its small states exact
 EXPONENT_ERROR = 0.12
 DOUBTFUL_EXPONENT_ERROR = 0.08  # beyond this, the reference's own exponent is measured for longer
 SLOW_SPIRAL = 2.0  # e-folds: a neighbour that has closed in so far on a seeming torus may be nearing a cycle

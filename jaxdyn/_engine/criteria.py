@@ -1,8 +1,8 @@
-"""Every threshold that can change a verdict, as docs/verdicts.md gives them.
+"""The thresholds that can change a verdict; docs/verdicts.md tells how they are used.
 
-What a root is, and when a real part is zero, is shared with the analysis and stands in `_system`.
-A constant anywhere else in the engine changes only what a verdict costs. None depends on any unit.
-Depths and growths are in e-folds, ages in steps, and distances on an orbit in units of its span.
+The engine's other constants are meant to change only what a verdict costs. What a root is, and when a real
+part is zero, is shared with the analysis and stands in `_system`. Nothing depends on any unit: depths and
+growths are in e-folds, ages in steps, and distances on an orbit in units of its span.
 """
 
 import math
@@ -11,7 +11,7 @@ import math
 class Accuracy:
     TRAVEL = 1e-6
     # Errors add up while a point oscillates far from any root, and may put it across the edge of its basin.
-    # After so many steps of that, the way is travelled again at this tolerance.
+    # After so many steps of that they near 1e-5, and the way is travelled again at this tolerance.
     WANDERING_STEPS, RETRACED = 1500, 1e-8
     CAREFUL = 1e-10  # neutral attractors remember every error made on the way to them
     SPIRAL = 2e-5  # a spiral that shrinks at its linear rate is far from the edge of its basin
@@ -25,127 +25,119 @@ class Accuracy:
 
 class Capture:
     # How much of the damping the nonlinear terms may use up. At the edge of the basin this measure is 2
-    # beside a fold, and 3 beside a subcritical Hopf point.
+    # beside a fold, and 3 or more beside a subcritical Hopf point.
     NONLINEARITY = 0.7
     GAP = 4.0  # a real mode is slow when the others decay this many times faster
-    # A slow mode's local rate over its rate at the root. It may exceed the second if the fast modes follow
-    # it.
-    LEAST_PULL, MOST_PULL, SLAVED = 0.5, 1.7, 0.25
-    # The way to the root is probed from this fraction down by fours, for a bend of more than this share.
-    FIRST_PROBE, PROBES, BEND = 0.3, 8, 0.6
-    # Where the trajectory swings round the root, they go to both sides by turns.
-    SWINGING, SWING_PROBES, SWING_RATIO = 2, 14, -0.55
+    LEAST_PULL, MOST_PULL = 0.5, 1.7  # a slow mode's local rate over its rate at the root
+    SLAVED = 0.25  # the pull may be greater if relaxing the fast modes changes it by less than this
+    FIRST_PROBE, PROBES = 0.3, 8  # the way to the root is probed from this fraction down, by fours
+    BEND = 0.6  # the most at a probe; another root there would give 1
+    SWINGING = 2  # the ringing beyond which a trajectory swings past the root
+    SWING_PROBES, SWING_RATIO = 14, -0.55  # to both sides by turns, too close for a well to lie between
     NEGLIGIBLE = 1e-3  # of a state's peak, or of its value at the root
     SWITCHED, AT_REST = 0.02, 1e-9  # the distances allowed if the field has switches
     EXPONENT_ERROR, OTHER_ERROR = 1e-7, 1e-3  # of lane-wise eigenvalues; beyond them LAPACK decides
-    # A ring-down is measured over this many e-folds and radians, must be between these multiples of the
-    # linear rate, and so many times running.
-    LEAST_DECAY, LEAST_ANGLE, SLOWEST_DECAY, FASTEST_DECAY, RING_DOWNS = 0.3, 6, 0.6, 2.2, 2
-    SAME_MODE = 1e-6
+    LEAST_DECAY, LEAST_ANGLE = 0.3, 6  # over which a ring-down is measured: a full turn must be seen
+    SLOWEST_DECAY, FASTEST_DECAY, RING_DOWNS = 0.6, 2.2, 2  # over the linear rate, so many times running
+    SAME_MODE = 1e-6  # a decay rate that changes by more belongs to another root
 
 
 class Degenerate:
     ROTATION = 1e-4  # an imaginary part, over the fastest rate, that makes a neutral root a centre
-    ON_LINE, NEAR_MULTIPLE_ROOT, DRIFT = 1e-5, 1e-2, 1e-4  # distances that count as having arrived
+    ON_LINE, NEAR_MULTIPLE_ROOT = 1e-5, 1e-2  # the distances that count as having arrived
+    DRIFT = 1e-4  # away from a multiple root, which the solver's errors can explain
     AT_SADDLE, SADDLE_FOLDS = 1e-4, 40  # how near an unstable root a point must stay, and for how long
     UNEXCITED = 1e-9  # the unstable mode's share of a start that lies in an invariant subspace
-    AT_SINGULARITY = 1e-12
+    AT_SINGULARITY = 1e-12  # the distance from a root with no Jacobian at which the point is on it
     # A Jacobian has a limit at a zero if its diagonal agrees so well at these two distances.
     NEAR_ZERO, NEARER_ZERO, SAME_LIMIT = 1e-60, 1e-90, 1e-5
     FLOOR_MARGIN = 20  # a logarithm this near the floor has vanished
 
 
 class Cycle:
-    # The distance to the closed orbit at which it counts as found: at the lap's start, and anywhere along it.
-    CLOSURE, CLOSURE_THROUGHOUT = 3e-6, 1e-4
-    # The tolerances of laps. The last is MARGIN times the multipliers' distance from the unit circle.
-    LOOSEST, TIGHT, TIGHTEST, MARGIN = 1e-6, 2e-8, 1e-11, 3e-7
+    CLOSURE, CLOSURE_THROUGHOUT = 3e-6, 1e-4  # the distance to the closed orbit: at the start, and anywhere
+    LOOSEST, TIGHT, TIGHTEST = 1e-6, 2e-8, 1e-11  # a lap's tolerance: at first, to close, and at the least
+    MARGIN = 3e-7  # the closing tolerance over the multipliers' distance from the unit circle
     AMPLIFIED = 1e-5  # the most for that tolerance times the growth of errors within the lap
     EXACT = 1e-5  # a return within this ends a lap however early it comes, which keeps periods minimal
-    NOISY, BLURRED, RESOLVED = 10, 100, 300  # multiples of a lap's noise: of a residual, and of a multiplier
+    NOISY, BLURRED = 10, 100  # a residual, over the lap's noise, that is none: usually, and on a continuum
+    RESOLVED = 300  # a multiplier's distance from 1, over that noise, at which it is told from 1
     NEUTRAL = 1e-7  # the least distance from the unit circle at which a multiplier is off it
     FOLD, FOLD_MARGIN = 1e-3, 3  # within this of 1, a multiplier is blurred by so many times its own drift
     LOCATED = 1e-2  # an orbit known less well than this is one of a family
     LEAST_AMPLITUDE, LEAST_JUMPING_AMPLITUDE = 1e-11, 1e-5  # below these the errors alone make an orbit
-    # The period may change with the tolerance by this much at most, or by this many times the error.
-    PERIOD_SLACK, SLACK_PER_ERROR, PERIOD_ACCURACY, ROUGH_PERIOD = 0.02, 100, 1e-6, 1e-3
+    # The period may change with the tolerance by its accuracy and so many times the orbit's error, up to the
+    # slack. At the tightest tolerance it need only be roughly the same.
+    PERIOD_ACCURACY, SLACK_PER_ERROR, PERIOD_SLACK, ROUGH_PERIOD = 1e-6, 100, 0.02, 1e-3
     AT_REST = 1e-8  # the amplitude below which a forced orbit is an equilibrium
-    SADDLE_SIGHTINGS, SADDLE_FOLDS, SAME_PERIOD = 2, 50, 1e-4  # for an unstable orbit, after the first
-    # Laps collapse onto a root if they halve at a steady multiplier, or shrink under a pull too faint for
-    # that.
-    HALVED, STEADY_GAP, STEADY_EXTENT = 0.55, 0.25, 0.1
-    SHRUNK, FAINT_GAP, FAINT_EXTENT = 0.9, 1e-6, 0.25
+    SADDLE_SIGHTINGS, SADDLE_FOLDS, SAME_PERIOD = 2, 50, 1e-4  # of an unstable orbit, after the first
+    HALVED, STEADY_GAP, STEADY_EXTENT = 0.55, 0.25, 0.1  # laps collapse if they halve at a steady multiplier
+    SHRUNK, FAINT_GAP, FAINT_EXTENT = 0.9, 1e-6, 0.25  # or shrink under a pull too faint for that
     REAL = 1e-6  # the largest imaginary part of a real multiplier, over its modulus
 
 
 class Leap:
-    LONGEST = 0.35
-    # Leaps along a slow mode start this short and grow so, lest they stride over orbits and land as
-    # predicted.
-    FIRST, LONGER = 0.03, 3
+    # Along a slow mode leaps start short and grow, lest they stride over orbits and land as predicted.
+    FIRST, LONGER, LONGEST = 0.03, 3, 0.35
     # The most for a move times the lap's strain. Beside a saddle the least speed goes as the square root of
     # the distance from the separatrix, which is therefore reached at 1/2.
     STRAIN = 0.35
-    GAP = 4  # as `Capture.GAP`, for multipliers
+    SLOW_GAP, GAP = 0.2, 4  # a multiplier this near 1 is slow, if the others decay this many times faster
+    NEAR_ORBIT = 0.1  # the longest way for any other leap
     MISPREDICTION = 0.4  # of a leap's length; Newton's method gives less than 1/e on any power of a distance
     DERIVATIVE_CHANGE = 0.6  # as `Capture.NONLINEARITY`, for the map
-    UNCHECKED, NEGLIGIBLE = (
-        0.2,
-        1e-6,
-    )  # a leap within this share of the residual, or this length, is not checked
-    RINGING = 4  # beyond this only a whole leap is allowed
+    UNCHECKED, NEGLIGIBLE = 0.2, 1e-6  # too short to check: against the residual, and at all
+    NEARLY_CLOSED = 0.01  # the residual below which such a leap is harmless beyond the plane
+    RINGING = 4  # beyond this a shorter leap would fail as the whole one did
     ESCAPE = 0.3  # no leap from where a multiplier exceeds 1 by this
-    NEAR_ORBIT, NEARLY_CLOSED = 0.1, 0.01  # where basins can tangle: for a turning leap, and an unchecked one
-    SLOW_GAP, DRIFT_GAP = 0.2, 0.1  # a multiplier this near 1 is a slow mode's; a fading or invading species'
     SAME_GAP = 0.3  # across a switch, the least share of the gap that the same map keeps
-    RARE, HARMLESS = 1e-2, 1e-3  # a species' effect on the others, at which it may leap far, or be dropped
-    ON_ORBIT, UNFELT = (
-        1e-6,
-        1e-10,
-    )  # the others' residual, and its effect on their rates, for skipping whole laps
+    DRIFT_GAP = 0.1  # a fading or invading species has a multiplier this near 1
+    # Its effect on the others at which it may leap far, may be dropped, and changes nothing.
+    RARE, HARMLESS, UNFELT = 1e-2, 1e-3, 1e-10
     DROPPED, LONG_GONE = 7, 200  # the depths at which it is tried as extinct: while shooting, and before
+    ON_ORBIT = 1e-6  # the others' residual, for skipping whole laps
 
 
 class Aperiodic:
-    OVERLAP = 0.7  # of two legs' boxes, if they cover the same region
+    LEGS, OVERLAP = 2, 0.7  # so many legs running must have boxes that overlap so
     AT_REST = 1e-5  # a range, against the largest, that does not count
     FADED, VANISHED = 25, 1e-12  # a species this deep, or a signed state this small, is dying out
-    LEGS = 2
+    TRANSIENT_SCATTER = 2  # early legs are dropped if they multiply the exponent's standard error so
+    SCATTER = 3  # the standard errors that chance may explain
     # Chaos may be a transient, so it must last: so many steps, and a share of the budget that is larger where
     # a stable equilibrium is in sight.
     CHAOS_AGE, PATIENCE, PATIENCE_NEAR_REST = 100_000, 0.2, 0.6
-    CHAOS_GROWTH = 40
+    CHAOS_GROWTH = 40  # more than any shear or passage near a saddle gives
     # The standard error over the exponent: for its value, and when the steps have run out for its sign alone.
     EXPONENT_ERROR, LAST_EXPONENT_ERROR = 0.06, 0.5
-    TRANSIENT_SCATTER = 2  # early legs are dropped if they multiply that error so
     LATE_RATE = 0.3  # of the exponent, which the last half leg must keep up
-    # The most that averages may change in a leg of that age; and if by this share of their last change, or
-    # more.
-    TORUS_AGE, TORUS_AGREEMENT, TORUS_DRIFT, CONVERGING = 25_000, 3e-5, 1e-6, 0.2
-    TORUS_SEARCH = 20_000  # the steps spent on looking for a return that closes it
-    # On a torus a tangent grows at most as the time. Over two legs that is the first, or up to the second
-    # within its scatter; in all it is the third at this age.
-    SCATTER = 3  # standard errors
-    SHEAR_GROWTH, TORUS_GROWTH, TOTAL_GROWTH, TOTAL_GROWTH_AGE = 1.5, 10, 12, 1000
-    # A return this near speaks against a torus, unless it repels; so does a hyperbolic one this near.
-    CLOSE_RETURN, REPELS, HYPERBOLIC_RETURN = 1e-4, 1e-3, 3e-3
-    HYPERBOLIC_GROWTH, HYPERBOLIC_AREA = 0.5, 0.1
+    TORUS_AGE, TORUS_SEARCH = 25_000, 20_000  # the second is spent on looking for a return that closes it
+    TORUS_AGREEMENT, TORUS_DRIFT = 3e-5, 1e-6  # of averages at that age: if they converge, and if they drift
+    CONVERGING = 0.2  # the most for their change over the one before
+    # On a torus a tangent grows at most as the time: over two legs, and there within its scatter.
+    SHEAR_GROWTH, TORUS_GROWTH = 1.5, 10
+    TOTAL_GROWTH, TOTAL_GROWTH_AGE = 12, 1000  # and in all, with twice the logarithm of any greater age
+    CLOSE_RETURN, REPELS = 1e-4, 1e-3  # such a return speaks against a torus, unless it repels
+    ATTRACTED = 0.03  # so does a leap that leaves only this share of the way to a stable orbit
+    # And so does a return this near whose multipliers have this logarithm, or twist, and squeeze areas so.
+    HYPERBOLIC_RETURN, HYPERBOLIC_GROWTH, HYPERBOLIC_AREA = 3e-3, 0.5, 0.1
 
 
 class Divergence:
-    HUGE, LARGE, HUGE_RATE = math.log(1e250), math.log(1e50), 1e150
+    HUGE = math.log(1e250)
+    LARGE, HUGE_RATE = math.log(1e50), 1e150  # at which products in the field may overflow
     GROWTH, STIFF_GROWTH = 20, 30  # since the start; the second where precision fails before range does
-    STIFF_TIME = 1e9  # for that, over the slowest time scale at the start
-    NEAR_PEAK, AT_PEAK, MOVING = 5, 1e-9, 1e-3
+    STIFF_TIME = 1e9  # late, over the slowest time scale at the start
+    NEAR_PEAK = 5  # a state deeper than this is not what grows
+    AT_PEAK, MOVING = 1e-9, 1e-3  # of a state that still rises at the end of time
     BLOW_UP = 1e7  # the rate of growth times the time, beyond which that rate is itself unbounded
     BALANCED = 1e-4  # a rate that is this share of its terms may be only the solver's error
-    # Slow growth: a peak rises by this factor in so many legs running, up to this age at least.
-    RISE, RISING_LEGS, AGE = 1.08, 7, 30_000
+    RISE, RISING_LEGS, AGE = 1.08, 7, 30_000  # slow growth: of a peak, in so many legs, up to this age
     JOINING_LEGS = 3  # a state that has risen for so many is sent out too, in the trials
     TRIAL_DECADES, FARTHEST_TRIAL, TRIAL_STEPS = (2, 4, 8, 16, 32, 64, 128, 300), 1e80, 256
-    # A trial that swings by a tenth must keep this share of its size; it tells nothing if its steps are this
-    # short.
-    SWING, KEPT, TURNED, TELLING = 0.1, 0.3, 1.5, 1e-2
+    SWING, KEPT = 0.1, 0.3  # a trial that swings so must keep this share of its size
+    TURNED = 1.5  # its range over its net move, if it has turned back
+    TELLING = 1e-2  # a trial whose steps are this much shorter has shown nothing
 
 
 class Breakdown:
@@ -161,9 +153,9 @@ class Extinction:
     RARE = 1e-10  # of its peak
     STEEPER = 10  # a rate per head that grows so from there to the floor has no limit
     SUDDEN = 1e-6  # the time that is left to zero, over the other states' time scales
-    # Two species with a product this small are lost, if their growth depends so much on their ratio. They are
-    # extinct if they fall so much further.
-    UNDERFLOWING, RATIO_DEPENDENCE, FALL = math.log(1e-290), 1e-6, 700
+    UNDERFLOWING = math.log(1e-290)  # the product of two species
+    RATIO_DEPENDENCE = 1e-6  # the change in their rates per head with their ratio
+    FALL = 700  # as far again as a float reaches
     BOTTOMLESS = -1e12  # a logarithm that gets here in a lap has passed through zero
 
 

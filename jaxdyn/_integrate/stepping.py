@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 
 from .._system.coordinates import BOX_COX_POWER, NO_SPAN, SMALLEST, System
-from .._system.linalg import apply, every, identity, inverse, largest, stored, total
+from .._system.linalg import TINY, apply, every, identity, inverse, largest, stored, total
 from .._system.spectrum import spectrum
 
 # Tangents and integrals are held to this many times the tolerance of the state.
@@ -29,6 +29,10 @@ _AS_AN_ERROR = 10
 _OVERSHOOT = 1e3  # the squared error charged to a step that takes a population below zero
 _SIZE_MEMORY = 0.95  # a signed state's size fades by this a step, so that it outlasts a pass through zero
 _SURELY_GROWING = 10  # times an eigenvalue's error
+_GROUP_SLACK, _DEEPEST_DIP = (
+    10,
+    1e-40,
+)  # a member's size over the group's; the least that is followed, in grains
 # The top 32 bits of a float, over 2^20, are log₂ x + 1023 to within 0.09; this bias halves that.
 _BIAS, _LN_2 = round(1022.957 * 2**20), 0.6931471805599453
 _TWO_TO_52 = np.float64(2**52).view(np.int64)
@@ -148,7 +152,18 @@ def _allowed(system: System, method: Method, lanes: Lanes, at: Cursor, u1: jax.A
     size = jnp.where(system.angle, 1.0, jnp.maximum(at.size, jnp.abs(u1)))
     size = jnp.where(lanes.sign == 0, size, jnp.abs(u1) * (1 / BOX_COX_POWER) if method.box_cox else 1.0)
     # The last term is rounding, which would hold back the steps once a logarithm is very large.
-    return lanes.tolerance * lanes.amplitude * size + lanes.grain + ROUNDING * jnp.abs(u1)
+    allowed = lanes.tolerance * lanes.amplitude * size + lanes.grain + ROUNDING * jnp.abs(u1)
+    # How deep a group of states dips decides when it comes back, so its errors must shrink with it.
+    for group in system.vanishing_together:
+        grains = largest(
+            jnp.stack([jnp.maximum(jnp.abs(at.x.u[i]), jnp.abs(u1[i])) / lanes.grain[i] for i in group])
+        )
+        share = (lanes.tolerance * lanes.amplitude + ROUNDING) * jnp.maximum(
+            _GROUP_SLACK * grains, _DEEPEST_DIP
+        )
+        member = np.isin(np.arange(system.size), group)[:, None]
+        allowed = jnp.where(member, jnp.minimum(allowed, share * lanes.grain + TINY), allowed)
+    return allowed
 
 
 def _squared_size(change: Motion, allowed: jax.Array, lanes: Lanes, x: Motion) -> jax.Array:

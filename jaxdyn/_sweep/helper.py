@@ -64,7 +64,7 @@ class _Helper:
         hollow = dataclasses.replace(system.equations, field_jaxpr=None, period_jaxpr=None)
         # These are equal to their hollow copies, and can be traced.
         whole = {each: each for each in (system, system.equations)}
-        answer = self._ask((System(hollow, system.self_sustained), *work), stop)
+        answer = self._ask((dataclasses.replace(system, equations=hollow), *work), stop)
         while not isinstance(answer, Verdicts):
             statics = tuple(whole.get(static, static) for static in answer.statics)
             kernel = run.compiled(dataclasses.replace(answer, statics=statics))

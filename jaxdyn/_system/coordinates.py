@@ -41,6 +41,7 @@ _ROW_BY_ROW = 8  # the most states whose rates are divided one by one
 class System:
     equations: Equations
     self_sustained: tuple[bool, ...]  # states whose rate is zero wherever they are zero
+    vanishing_together: tuple[tuple[int, ...], ...] = ()  # groups of other states of which that holds
 
     @property
     def size(self) -> int:

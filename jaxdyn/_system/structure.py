@@ -1,5 +1,6 @@
 """What a field keeps fixed: the rates that are zero all over a face, and so the faces that nothing leaves."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +14,7 @@ _DECADES = (0.3, 1, 4, 15)  # how far from the usual size the probes stray, by t
 _PROBES = 512  # for a model whose sizes and parameters are not known
 _TIMES = (-2, 3)  # the decades of the times tried, for a forcing of any period
 _LEAST_DEFINED = 1 / 8  # of the probes; a rate that is NaN at more of them is not known to be zero
+_NEAR_SUBSPACE, _SAME_SLOPE = (1e-7, 1e-50), 1e-3  # two distances at which the rates must be in proportion
 
 _systems: dict[Equations, System] = {}
 
@@ -42,8 +44,36 @@ def system_for(equations: Equations, run: Runner) -> System:
         p = 10 ** (decades * random.uniform(-1, 1, (equations.params, len(decades))))
         t = 10 ** random.uniform(*_TIMES, len(decades))
         population = np.array(equations.nonnegative)[:, None]
-        vanish = rates_that_vanish(
-            lambda y: run(rates, equations, t=t, y=y, p=p).f, 1 - np.eye(size), population, _PROBES
-        )
-        _systems[equations] = System(equations, tuple(vanish.diagonal().tolist()))
+
+        def field(y: np.ndarray) -> np.ndarray:
+            return run(rates, equations, t=t, y=y, p=p).f
+
+        vanish = rates_that_vanish(field, 1 - np.eye(size), population, _PROBES)
+        system = System(equations, tuple(vanish.diagonal().tolist()))
+        _systems[equations] = dataclasses.replace(system, vanishing_together=_subspaces(system, field))
     return _systems[equations]
+
+
+def _subspaces(system: System, field: Callable[[np.ndarray], np.ndarray]) -> tuple[tuple[int, ...], ...]:
+    """The groups of signed states that stay zero together, as x and y do on the z axis of Lorenz's system."""
+    signed = ~(system.logarithmic | system.population | system.angle)
+    # Each column holds the states that one state sets moving.
+    moving = ~signed | np.eye(system.size, dtype=bool)
+    while (~moving).sum(axis=0).max() > 1:
+        appearing = ~moving & ~rates_that_vanish(field, 1.0 * moving, system.population, _PROBES)
+        if not appearing.any():
+            break
+        moving |= appearing
+    found = (~moving).sum(axis=0) > 1
+    if found.any():
+        # A rate such as exp(x) − 1 is only rounding where x is tiny.
+        y = np.random.default_rng(0).uniform(0.5, 1, (system.size, system.size, _PROBES))
+        near, nearer = (
+            field(np.where(moving[..., None], y, scale * y).reshape(len(y), -1)).reshape(y.shape) / scale
+            for scale in _NEAR_SUBSPACE
+        )
+        exact = np.abs(near - nearer) <= _SAME_SLOPE * np.abs(near).max(
+            axis=0, where=~moving[..., None], initial=0
+        )
+        found &= (moving | (exact.mean(axis=2) > 1 / 2)).all(axis=0)
+    return tuple(sorted({tuple(np.flatnonzero(~column).tolist()) for column in moving.T[found]}))

@@ -107,6 +107,24 @@ def test_chaos_is_not_left_for_something_else_and_has_its_exponent(name):
     assert (np.abs(found["exponent"] / exponent - 1) < 0.12).mean() >= 7 / 8
 
 
+def test_ever_deeper_dips_towards_an_axis_are_followed_to_their_end():
+    """Here x and y fall together by 50 decades. An absolute tolerance cuts the dips short, and shows chaos.
+
+    The time is that of SciPy's DOP853 at a purely relative tolerance of 1e-12.
+    """
+
+    def field(x, y, z):
+        return [
+            1.254 * y - 1.079 * y * z - 0.0025 * x,
+            1.3686 * y + 1.0095 * y * z - 2.9203 * x,
+            2.2851 - 1.1954 * x * y - y * y - 0.0025 * z,
+        ]
+
+    found = neighbours(field, (0.6815, 0.9175, 0.7176), count=4)
+    assert set(found["reason"]) == {"finite_time_blowup"}
+    assert found["time"][0] == pytest.approx(209.143, abs=0.01)
+
+
 def test_the_weak_chaos_of_a_slow_burster_is_decided():
     def field(x, y, z):
         return [y - x**3 + 3 * x * x - z + 3.2, 1 - 5 * x * x - y, 0.001 * (4 * (x + 1.6) - z)]

@@ -21,7 +21,7 @@ from .evidence import BLOCKS, Run, Sums, accept, is_chaotic, is_toroidal
 TANGENT_AGE = 6000  # from which a point that oscillates travels with a tangent
 _WINDOW = 0.85  # of a leg's expected duration, so that it ends within the leg
 _SEEMS_CHAOTIC = 12  # the growth of a run that is still growing, beyond which it gets the tolerance for chaos
-_LOST_TANGENT = 1e-3
+_LOST_TANGENT, _LEAST_STEP = 1e-3, 1e-12
 
 
 @dataclasses.dataclass
@@ -53,6 +53,8 @@ class AperiodicDetector(Detector):
         chosen = points.oscillating & can_wander(
             self.case.system, ~points.absent(), points.forcing_period > 0
         )
+        # In a blow-up the time stands still, and gives no averages.
+        chosen &= self.case.memory(_LastLeg).mean_step[points.index] > _LEAST_STEP * points.t
         self.case.memory(Run).whole.legs[points.index[~chosen]] = 0
         return chosen
 

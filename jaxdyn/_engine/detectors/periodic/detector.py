@@ -129,8 +129,9 @@ class PeriodicDetector(Detector):
         close = (this.distance < Aperiodic.CLOSE_RETURN) & (now.growth_moving < Aperiodic.REPELS)
         # A leap may be refuted as too bold, and still have shown that an attracting orbit is there.
         attracted = (now.growth_moving < -now.resolution) & (
-            this.error < Aperiodic.CONVERGING * shots.last.error
+            this.error < Aperiodic.ATTRACTED * shots.last.error
         )
+        attracted &= this.distance < shots.last.residual / 2
         shots.nearly_closed |= (this.sound & close) | (this.refuted & lap.returned & attracted)
         shots.hyperbolic |= this.sound & (this.distance < Aperiodic.HYPERBOLIC_RETURN) & now.hyperbolic
         phase = this.next_phase()

@@ -14,7 +14,7 @@ from .return_map import widened
 _FIRST_SPAN = 0.1  # the least, over the largest relative range
 # The steps for all searches, and for leaps that do not converge, over those for one search; the least for
 # leaps.
-_SEARCHES, _LEAPS, _LEAST_LEAP_STEPS = 1.5, 2, 10_000
+_SEARCHES, _LEAPS, _LEAST_LEAP_STEPS = 1.5, 1.5, 10_000
 
 
 @dataclasses.dataclass
