@@ -20,6 +20,7 @@ EXPONENT_ERROR = 0.12
 DOUBTFUL_EXPONENT_ERROR = 0.08  # beyond this, the reference's own exponent is measured for longer
 SLOW_SPIRAL = 2.0  # e-folds: a neighbour that has closed in so far on a seeming torus may be nearing a cycle
 
+BEYOND_PRECISION = 1e16  # times the start: a return from there takes less time than a float can add
 NUDGE = 1e-9  # off the row's point, which may be an exact saddle
 PUSH = 1e-5
 PUSH_PAIRS = 3
@@ -63,6 +64,8 @@ def _judge(flow, row):
     seen = f"{mismatch}: the reference sees {fate.describe(flow)}"
     if fate.kind == "unsettled" or (fate.kind == "torus" and fate.exponent * fate.time < -SLOW_SPIRAL):
         return Judgement("unjudged", seen)
+    if row["outcome"] == "divergence" and reference.farthest > BEYOND_PRECISION:
+        return Judgement("unjudged", f"it returns from beyond {BEYOND_PRECISION:g}; {seen}")
     if unreal := _why_unreal(flow, row):
         if row["outcome"] == "chaos" and fate.kind != "chaos" and _is_long_transient(flow, row):
             return Judgement("sensitive", f"a long chaotic transient; {seen}")

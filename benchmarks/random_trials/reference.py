@@ -55,6 +55,11 @@ class Reference:
             self._proven = self._go_on(twinned=self.steps >= NEIGHBOUR_FROM * patience)
         return self._stamped(self._proven)
 
+    @property
+    def farthest(self):
+        """The last milestone passed, over the start's size."""
+        return MILESTONE ** (len(self._milestone_times) - 1)
+
     def _stamped(self, fate):
         fate.time, fate.steps = self.time, self.steps
         return fate

@@ -7,13 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .eigenvalues import lapack_eigenvalues
-from .linalg import norm
+from .eigenvalues import graded_eigenvalues
 
 _SHAKE = 1e-13  # relative: the rounding that a formula of a few hundred operations may gather
 _TRIALS = 3  # one shake might happen to leave an eigenvalue where it is
 _MARGIN = 10  # a real part is zero if a shake moves it by a tenth of itself
-_SOLVER_ERROR = 1e-15  # of LAPACK's eigenvalues, over the largest
 _PLAIN = 1e-6  # over the fastest rate: rounding moves even a double eigenvalue by less, about √1e-13
 
 
@@ -38,9 +36,12 @@ def shaken_jacobians(
 
 def zero_band(shaken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues, largest real part first, and for each the real part up to which it counts as zero."""
-    values, *others = (np.sort(lapack_eigenvalues(matrix), axis=0)[::-1] for matrix in shaken)
+    values, solver_error = graded_eigenvalues(shaken[0])
+    order = np.argsort(values, axis=0)[::-1]
+    values, solver_error = (np.take_along_axis(each, order, axis=0) for each in (values, solver_error))
+    others = (np.sort(graded_eigenvalues(matrix)[0], axis=0)[::-1] for matrix in shaken[1:])
     moves = np.fmax.reduce([np.abs(other.real - values.real) for other in others], initial=0)
-    return values, _MARGIN * moves + _SHAKE * np.abs(values) + _SOLVER_ERROR * norm(values)
+    return values, _MARGIN * moves + _SHAKE * np.abs(values) + solver_error
 
 
 def sign_of(real: np.ndarray, band: np.ndarray) -> np.ndarray:

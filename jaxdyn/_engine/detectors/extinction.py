@@ -19,6 +19,7 @@ _FRESH_STEP = 1e-3  # over the time so far: the steps had shrunk to nothing
 # In e-folds: where rare species are put to see their ratio alone at work, how far apart at most, and how much
 # that ratio is changed.
 _PROBE_DEPTH, _WIDEST_GAP, _PROBE_LEAN = 100, 60, 3
+_TRIAL_STEP = 0.1  # the first of a round, in e-folds
 _TRIAL_STEPS, _TRIAL_FALL, _MOST_ROUNDS = 32, 3, 600  # a round's steps, and the e-folds in each
 
 
@@ -103,10 +104,7 @@ class ExtinctionDetector(Detector):
             stretch.t - stretch.duration,
             np.zeros(count),
         )
-        fastest = np.max(
-            [norm(_probed(case, stretch, falling, lean)) for lean in (-_WIDEST_GAP, 0, _WIDEST_GAP)], axis=0
-        )
-        points.longest_step = points.h = np.minimum(stretch.longest_step, _TRIAL_FALL / fastest)
+        usual = norm(_probed(case, stretch, falling, 0))
         rounds = _MOST_ROUNDS + stretch.length / _TRIAL_STEPS
         fallen, going, vanished = np.zeros(falling.shape), np.ones(count, bool), np.zeros(count, bool)
         while going.any():
@@ -114,6 +112,10 @@ class ExtinctionDetector(Detector):
             least = depth.min(axis=0)
             lift = np.maximum(least - _PROBE_DEPTH, 0)
             points.update(falling & going, u=points.peak - np.minimum(depth, least + _WIDEST_GAP) + lift)
+            y = case.system.state(points.u, points.sign)
+            fastest = np.fmax(usual, norm(np.where(falling, case.field(points, y) / y, 0)))
+            points.longest_step = np.minimum(stretch.longest_step, _TRIAL_FALL / fastest)
+            points.h = np.minimum(points.longest_step, _TRIAL_STEP / fastest)
             before, at = points.u.copy(), np.flatnonzero(going)
             put(points, at, travel_leg(case, points[at], _TRIAL_STEPS, np.inf))
             points.steps[:], rounds, deep = 0, rounds - 1, least > -np.log(Extinction.RARE)
@@ -130,14 +132,18 @@ class ExtinctionDetector(Detector):
         return points, vanished
 
 
-def settle_singular(case: Case, points: Trajectories, chosen: Array) -> Array:
-    """For points at a root with no Jacobian: the states that dwindle even at the floor are extinct."""
+def settle_singular(case: Case, points: Trajectories, chosen: Array, has_limit: Array) -> Array:
+    """For points at a root with no Jacobian: the states that dwindle even at the floor are set to zero.
+
+    Where the Jacobian has a limit there, that still gives their rate of decay.
+    """
     y = case.system.state(points.u, points.sign)
     gone = chosen & (points.sign != 0) & (points.u <= LOG_SMALLEST) & (case.field(points, y) / y < 0)
     stuck = chosen & ~gone.any(axis=0)
     extinguish(points, gone)
-    case.no_attractor(points, stuck, Outcome.UNDECIDED, Reason.SINGULAR_EQUILIBRIUM)
-    return np.where(stuck, Next.DONE, Next.ONWARD)[chosen]
+    points.update(gone & has_limit, extinct=False)
+    case.no_attractor(points, stuck & ~has_limit, Outcome.UNDECIDED, Reason.SINGULAR_EQUILIBRIUM)
+    return np.where(stuck, np.where(has_limit, Next.TRAVEL, Next.DONE), Next.ONWARD)[chosen]
 
 
 def accept(now: Array, floor: Array, shallow: Array, others: Array, at_floor: Array) -> Array:

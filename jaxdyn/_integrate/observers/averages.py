@@ -30,7 +30,8 @@ class BirkhoffSums(Observer):
     """The state's plain integral, and the moments ∫ w·cᵏ dt of c = (u − centre)/span for k = 0, 1, 2.
 
     The weight w is a smooth bump over `window`, a start and a length. On a torus such averages converge far
-    faster than plain ones (Das et al. 2017).
+    faster than plain ones (Das et al. 2017). The window's third row is the forcing's angular frequency, at which
+    w ripples: a phase that swings against the forcing hardly shows in plain averages.
     """
 
     columns = ("integral", "moments")
@@ -39,12 +40,14 @@ class BirkhoffSums(Observer):
         self.system, self.integrals, self.data = system, 3 * system.size + 1, (centre, window, typical)
 
     def integrand(self, t: jax.Array, u: jax.Array, lanes: Lanes, data: Any) -> jax.Array:
-        centre, (opens, length), typical = data
+        centre, (opens, length, pace), typical = data
         c = (u - centre) / lanes.span
         if self.system.angle.any():
             c = jnp.where(self.system.angle, jnp.sin(u), c)
         phase = jnp.clip((t - opens) / length, 0, 1)
         weight = (4 * phase * (1 - phase)) ** 4
+        if self.system.equations.forced:
+            weight *= 1 + jnp.where(pace > 0, jnp.sin(pace * t + 1), 0) / 2
         y = self.system.state(u, lanes.sign, jnp) / typical
         return jnp.concatenate([y, weight[None], weight * c, weight * c * c]) / length
 

@@ -78,6 +78,58 @@ THIRD_SPECIES = System(
 )
 
 
+def pack(t, y, p):
+    """Both species keep to groups; with `edge` at 1, only the predator's effect is steep at zero."""
+    eaten = y[0] ** p["edge"] * y[1] ** p["power"]
+    gain = p["pack"] * eaten + (1 - p["pack"]) * y[0] * y[1]
+    return jnp.stack([y[0] * (1 - y[0]) - eaten, 0.8 * gain - p["s"] * y[1]])
+
+
+PACK = System(
+    Model(pack, {"x": 0.5, "y": 4}, {"edge": 0.5, "power": 0.5, "pack": 1, "s": 0.5}, nonnegative=True),
+    [
+        exact("eaten up, and then starved", {}, STABLE, **_GONE, exponent=-0.5),
+        exact(
+            "a steep predator fades",
+            {"y": 0.3, "edge": 1, "power": 0.7, "pack": 0, "s": 1.2},
+            STABLE,
+            final=(1, 0),
+            exponent=-0.4,
+        ),
+    ],
+)
+
+
+def leslie_gower(t, y, p):
+    """With a ratio-dependent response. The prey at rest is 1 − a/2."""
+    x, z = y
+    return jnp.stack([x * (1 - x) - p["a"] * x * z / (x + z), 0.3 * z * (1 - z / x)])
+
+
+LESLIE_GOWER = System(
+    Model(leslie_gower, {"x": 0.5, "y": 0.5}, {"a": 0.5}, nonnegative=True),
+    [
+        exact("coexistence", {}, STABLE, final=(0.75, 0.75)),
+        *(exact(f"collapse at a = {a}", {"a": a}, STABLE, **_GONE) for a in (2.5, 4)),
+    ],
+)
+
+
+def lethal_disease(t, y, p):
+    """Transmission by frequency does not slow as the hosts get rare."""
+    infected = p["beta"] * y[0] * y[1] / (y[0] + y[1])
+    return jnp.stack([0.1 * y[0] * (1 - y[0] - y[1]) - infected, infected - 0.5 * y[1]])
+
+
+LETHAL_DISEASE = System(
+    Model(lethal_disease, {"s": 0.5, "i": 0.1}, {"beta": 2}, nonnegative=True),
+    [
+        exact("kills all its hosts", {}, STABLE, **_GONE),
+        exact("dies out", {"beta": 0.45}, STABLE, final=(1, 0), exponent=-0.05),
+    ],
+)
+
+
 def gate(t, y, p):
     """A rate of Hodgkin and Huxley's form, which is 0/0 at v = half."""
     u = y[0] - p["half"]
@@ -108,4 +160,4 @@ MAGNETIC_PENDULUM = System(
     [quoted("on an axis of symmetry", {"x": 1.8}, STABLE, final=(0.957477, *[Near(0, 1e-9)] * 3))],
 )
 
-SYSTEMS = [HERD, TANKS, THIRD_SPECIES, GATE, MAGNETIC_PENDULUM]
+SYSTEMS = [HERD, TANKS, THIRD_SPECIES, PACK, LESLIE_GOWER, LETHAL_DISEASE, GATE, MAGNETIC_PENDULUM]

@@ -162,7 +162,8 @@ class AperiodicDetector(Detector):
         steps = np.minimum(length, case.settings.max_steps - points.steps)
         # The leg's duration is known only from the last one's steps, which go as the tolerance's fifth root.
         shrink = (tolerance / np.where(before.tolerance > 0, before.tolerance, points.tolerance)) ** (1 / 5)
-        window = np.stack([points.t, _WINDOW * steps * shrink * before.mean_step])
+        pace = np.where(points.forcing_period > 0, 2 * np.pi / points.forcing_period, 0)
+        window = np.stack([points.t, _WINDOW * steps * shrink * before.mean_step, pace])
         typical = np.abs(
             system.state(np.where(points.sign == 0, np.abs(centre), centre) + span / 2, points.sign)
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...._integrate.stepping import ROUNDING
 from ...._system.coordinates import LOG_SMALLEST
-from ...._system.eigenvalues import lapack_eigenvalues, without
+from ...._system.eigenvalues import graded_eigenvalues, lapack_eigenvalues, without
 from ...._system.field import rates
 from ...._system.linalg import identity, norm, total
 from ...._system.neutral import may_be_zero, shaken_jacobians, sign_of, zero_band
@@ -42,9 +42,9 @@ def examine(case: Case, points: Stretch, root: Root) -> Evidence:
     system, absent = case.system, points.absent()
     peak = np.abs(system.state(points.peak, points.sign))
     matrix = _jacobian(case, points, root.y, case.params(points.index), peak)
-    values = on_face = lapack_eigenvalues(matrix)
+    values = on_face = graded_eigenvalues(matrix)[0]
     if absent.any():
-        on_face = lapack_eigenvalues(_set_aside(matrix, absent, points))
+        on_face = graded_eigenvalues(_set_aside(matrix, absent, points))[0]
     exponents = np.stack([values.real.max(axis=0), on_face.real.max(axis=0)])
     found = Evidence.new(root.y.shape, exponent=exponents[0], on_face=exponents[1])
     fastest = np.maximum(norm(values), 1 / points.slowest)

@@ -16,6 +16,7 @@ from .capture import Root
 from .evidence import FIRST_ITERATIONS, MOST_ITERATIONS, Evidence, accept, nearest_root
 from .spiral import Spirals
 
+_STALLED = 1e-3  # the distance within which a Newton iteration that has not converged gets a closer look
 _NEAR = 0.5  # a young point gets all of Newton's iterations only within this distance
 
 
@@ -58,7 +59,7 @@ class EquilibriumDetector(Detector):
             spirals.remember(points, due, root, wish[due] == Next.TRAVEL)
         put(self.case.memory(Spirals), points.index, spirals)
         if (singular := wish == Next.ONWARD).any():
-            wish[singular] = settle_singular(self.case, points, singular)
+            wish[singular] = settle_singular(self.case, points, singular, np.isfinite(points.ringing))
         points.near_linear = np.isfinite(points.ringing) & (departure <= Capture.NONLINEARITY)
         points.ringing_down = (
             points.near_linear & (spirals.matches > 0) & (spirals.ringing < Accuracy.SPIRAL_RINGING)
@@ -82,7 +83,11 @@ class EquilibriumDetector(Detector):
         """What is next for each point, and the ringing of its root if that is stable."""
         case, fastest = self.case, np.maximum(root.jacobian_size, 1 / points.slowest)
         plain = ~root.doubtful & ~may_be_zero(root.exponent, fastest)
-        if len(unsure := np.flatnonzero(root.found & ~plain)):
+        # Along a line of roots, rounding alone can keep Newton's steps from ever getting short.
+        stalled = (
+            may_be_zero(root.exponent, fastest) & (root.distance < _STALLED) & (points.forcing_period == 0)
+        )
+        if len(unsure := np.flatnonzero((root.found & ~plain) | stalled)):
             root.found[unsure], exact = degenerate.confirm(case, points[unsure], pick(root.y, unsure))
             put(root.y, unsure, exact)
         exponent = np.where(root.found, root.exponent, np.nan)
@@ -102,7 +107,8 @@ class EquilibriumDetector(Detector):
         decided = self._record(points, evidence, root.y)
         wish = done(decided)
         if len(delicate):
-            singular = root.found & ~np.isfinite(evidence.exponent) & degenerate.at_singularity(points, root)
+            singular = ~np.isfinite(evidence.exponent + root.jacobian_size) & root.found & ~decided
+            singular &= degenerate.at_singularity(points, root)
             wish[singular] = Next.ONWARD
             # Where a point ends on a line of roots depends on the whole way there.
             wish[decided & evidence.neutral & ~root.crept] = Next.REPEAT

@@ -39,6 +39,10 @@ def closes(shots: Shots, lap: Lap, now: ReturnMap, way: Array, final_tolerance: 
     jitter = Cycle.NOISY * shots.tolerance * now.amplitude * now.magnitude / now.span
     closure = np.minimum(Cycle.CLOSURE, Cycle.CLOSURE_THROUGHOUT * np.exp(-lap.most_growth))
     located = (np.abs(way) <= closure + jitter * (now.range < now.span / 2)).all(axis=0)
+    # Deep in a cascade of period doublings, even so short a way can take a multiplier across the unit circle.
+    modulus = np.exp(now.growth_moving)
+    to_come = np.abs(modulus - shots.last.modulus) * norm(way) / shots.last.moved
+    located &= ~(to_come > Cycle.SETTLED * np.abs(1 - modulus))
     within_noise = norm(now.residual) <= np.where(now.unresolved, Cycle.BLURRED, Cycle.NOISY) * now.noise
     tight = shots.tolerance <= 2 * final_tolerance
     tight &= norm(now.residual) * np.exp(lap.most_growth) <= Cycle.LOCATED

@@ -225,6 +225,7 @@ class Round:
             distance=norm(now.residual * now.span / shots.first_range),
             residual=self.distance,
             gap=now.gap,
+            modulus=np.exp(now.growth_moving),
             extent=self.extent,
             moved=norm(now.residual + leap),
         )
@@ -270,4 +271,4 @@ class Round:
         )
         shots.update(searching, tolerance=ahead.ceiling)
         budget.update(searching, search_radius=radius, stalls=0, misses=0, trust=Leap.LONGEST)
-        shots.last.update(searching, error=np.inf, gap=np.nan, rough_period=np.nan)
+        shots.last.update(searching, error=np.inf, gap=np.nan, modulus=np.nan, rough_period=np.nan)

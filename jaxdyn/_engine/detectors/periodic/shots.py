@@ -53,6 +53,7 @@ class History(Record):
     residual: Array = blank()
     distance: Array = blank()  # the same, against the first ranges
     gap: Array = blank(np.nan)
+    modulus: Array = blank(np.nan)  # of the largest multiplier
     extent: Array = blank(1.0)  # against the first ranges
     moved: Array = blank()  # how far the lap's start has moved since
     halved_extent: Array = blank(1.0)  # when the extent last halved, as is the next
