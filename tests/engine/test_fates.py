@@ -158,7 +158,9 @@ def test_a_torus_near_a_resonance_is_decided():
 
 @pytest.mark.parametrize("damping", [1e4, 1e7, 1e9])
 def test_a_slow_mode_keeps_its_sign_beside_one_that_is_decades_faster(damping):
-    model = Model(lambda t, y, p: [y[1], -p["k"] * y[1] - y[0] - y[0] ** 3], {"x": 1, "v": 0}, {"k": damping})
+    model = jaxdyn.Model(
+        lambda t, y, p: [y[1], -p["k"] * y[1] - y[0] - y[0] ** 3], {"x": 1, "v": 0}, {"k": damping}
+    )
     row = rows(model, jaxdyn.grid(k=[damping])).iloc[0]
     assert row.outcome == "stable_equilibrium"
     assert row.exponent == pytest.approx(-1 / damping, rel=1e-6)
@@ -172,7 +174,7 @@ def test_a_slowly_dying_swing_against_the_forcing_is_no_torus():
         return [y[1], drive - 0.0021962086770135735 * y[1] - 0.7625703372454071 * y[0] - y[0] ** 3]
 
     period = 2 * np.pi / 1.6862945123766717
-    model = Model(duffing, {"x": 1.718485998223232, "v": -0.02741623265616333}, forcing_period=period)
+    model = jaxdyn.Model(duffing, {"x": 1.718485998223232, "v": -0.02741623265616333}, forcing_period=period)
     row = rows(model, jaxdyn.grid(x=[model.states["x"]])).iloc[0]
     assert row.outcome == "limit_cycle"
     assert (row.period, row.exponent) == pytest.approx((period, -0.0021962086770135735 / 2), rel=1e-3)

@@ -30,8 +30,8 @@ class BirkhoffSums(Observer):
     """The state's plain integral, and the moments ∫ w·cᵏ dt of c = (u − centre)/span for k = 0, 1, 2.
 
     The weight w is a smooth bump over `window`, a start and a length. On a torus such averages converge far
-    faster than plain ones (Das et al. 2017). The window's third row is the forcing's angular frequency, at which
-    w ripples: a phase that swings against the forcing hardly shows in plain averages.
+    faster than plain ones (Das et al. 2017). The window's third row is the forcing's angular frequency, at
+    which w ripples: a phase that swings against the forcing hardly shows in plain averages.
     """
 
     columns = ("integral", "moments")
