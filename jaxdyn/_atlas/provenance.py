@@ -34,6 +34,8 @@ def new_record(
         source=_source(model.field),
         fingerprint=values,
         derivatives=derivatives,
+        reduced=model._reduced,
+        text=model._text and model._text._asdict(),
         kind=points._kind,
         count=len(points),
         axes=points._axes,

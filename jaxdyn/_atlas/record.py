@@ -10,8 +10,9 @@ FORMAT_VERSION = 1
 
 _MODEL_FIELDS = (
     *("name", "description", "states", "params", "nonnegative", "angles", "forcing_period"),
-    *("meanings", "source", "fingerprint", "derivatives"),
+    *("meanings", "source", "fingerprint", "derivatives", "reduced", "text"),
 )
+_ADDED_FIELDS = {"derivatives": None, "reduced": False, "text": None}  # which an older record may lack
 _POINTS_FIELDS = ("kind", "count", "labels", "seed", "digest")
 
 
@@ -28,6 +29,8 @@ class Record:
     source: str | None
     fingerprint: str  # of the field's values
     derivatives: str | None  # of the rules for its derivatives; None if it has none, or they are not recorded
+    reduced: bool
+    text: dict[str, Any] | None  # the fields of `Text`, for a model that was read from one
 
     kind: str  # "grid", "sample" or "table"
     count: int  # of points in the whole sweep, saved or not
@@ -65,6 +68,6 @@ class Record:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Record":
-        fields = {"derivatives": None, **stored, **stored["model"], **stored["points"]}
+        fields = {**_ADDED_FIELDS, **stored, **stored["model"], **stored["points"]}
         fields["axes"] = tuple(map(Axis.from_json, fields["axes"]))
         return cls(**{field.name: fields[field.name] for field in dataclasses.fields(cls)})

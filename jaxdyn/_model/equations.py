@@ -31,6 +31,7 @@ class Equations:
     forced: bool  # whether it has a forcing period
     jumps: bool  # whether the field may be discontinuous in the state or in time
     switches: bool  # whether it may have jumps or kinks
+    reduced: bool  # whether it is judged within its conserved totals and symmetries
     field_jaxpr: Any = dataclasses.field(compare=False, repr=False)
     period_jaxpr: Any = dataclasses.field(compare=False, repr=False)
     # The start and the parameters of the model that was traced: a place where the field makes sense.
@@ -88,6 +89,7 @@ def trace(model: Model, *, any_time_dependence: bool = False) -> Equations:
         forced=period_jaxpr is not None,
         jumps=jumps,
         switches=jumps or kinks,
+        reduced=model._reduced,
         field_jaxpr=field_jaxpr,
         period_jaxpr=period_jaxpr,
         defaults=(tuple(model.states.values()), tuple(model.params.values())),

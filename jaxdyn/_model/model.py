@@ -3,13 +3,21 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._errors import JaxdynError, unknown_name
 
 MAX_STATES = 30
 
 Field = Callable[[Any, Any, Mapping[str, Any]], Any]
+
+
+class Text(NamedTuple):
+    """What a model was read from: enough to read it again."""
+
+    language: str  # "xppaut" or "sbml"
+    content: str
+    overrides: dict[str, Any]  # the reader's keyword arguments, as JSON can hold them
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +31,7 @@ class Model:
         nonnegative: Whether the states, angles aside, are populations that cannot go below zero.
         angles: The states that are angles, in radians. A rotation in one is a cycle.
         forcing_period: For a field that depends on `t`: its period, or a function of `p` that gives it.
+        outputs: Derived quantities by name, each a function of `(t, y, p)` that gives one number.
         name: What atlases and figures call the model; by default the field's name.
         description: What the model is and where it comes from.
         meanings: What each state and parameter stands for.
@@ -35,9 +44,12 @@ class Model:
     nonnegative: bool = False
     angles: Sequence[str] = ()
     forcing_period: float | Callable[[Mapping[str, Any]], Any] | None = None
+    outputs: Mapping[str, Field] = dataclasses.field(default_factory=dict)
     name: str = ""
     description: str = ""
     meanings: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    _reduced: bool = False
+    _text: Text | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.field):
@@ -72,6 +84,10 @@ class Model:
             states={name: values.get(name, value) for name, value in self.states.items()},
             params={name: values.get(name, value) for name, value in self.params.items()},
         )
+
+    def reduced(self) -> "Model":
+        """A copy that is judged within its conserved totals and symmetries, with its counters set aside."""
+        return dataclasses.replace(self, _reduced=True)
 
     def __repr__(self) -> str:
         return f"Model({self.name}, states={self.states}, params={self.params})"
