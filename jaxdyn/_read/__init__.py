@@ -1,0 +1,1 @@
+"""Models from text: XPPAUT's `.ode` syntax and SBML."""
