@@ -75,6 +75,7 @@ class Reason(_Term):
     SLIDING = "The field jumps, and holds the state on the jump, where it has no root and no Jacobian."
 
 
+WITHOUT_ATTRACTOR = (Outcome.DIVERGENCE, Outcome.UNDECIDED, Outcome.FAILED)
 OUTCOME_NAMES = tuple(outcome.name.lower() for outcome in Outcome)
 REASON_NAMES = tuple(reason.name.lower() for reason in Reason)
 
@@ -95,7 +96,7 @@ class Verdicts:
 
     outcome: np.ndarray = _column("outcome", blank=np.int8(Outcome.UNDECIDED))
     reason: np.ndarray = _column("reason", blank=np.int8(Reason.STEP_BUDGET))
-    survivors: np.ndarray = _column("survivors", blank=np.int64(-1))  # bit i is set where state i persists
+    survivors: np.ndarray = _column("survivors", each_state=True, blank=False)  # one column, of words
     final: np.ndarray = _column("final", each_state=True)
     minimum: np.ndarray = _column("min", each_state=True)
     maximum: np.ndarray = _column("max", each_state=True)
@@ -111,6 +112,9 @@ class Verdicts:
         return cls(
             *(np.full((states, points) if c.each_state else points, c.blank) for c in COLUMNS.values())
         )
+
+    def has_attractor(self) -> np.ndarray:
+        return np.logical_and.reduce([self.outcome != each.value for each in WITHOUT_ATTRACTOR])
 
 
 COLUMNS: dict[str, Column] = {field.name: field.metadata["column"] for field in dataclasses.fields(Verdicts)}

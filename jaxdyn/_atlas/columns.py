@@ -3,6 +3,7 @@
 Arrays are built and read through their buffers: that copies nothing, and pyarrow's conversions import pandas.
 """
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -12,12 +13,17 @@ from .._outcomes import COLUMNS, OUTCOME_NAMES, REASON_NAMES, Reason, Verdicts
 from .record import Record
 
 TEXT_COLUMNS = ("outcome", "reason", "survivors")
-STATE_PREFIXES = tuple(column.name for column in COLUMNS.values() if column.each_state)
+STATE_PREFIXES = tuple(c.name for c in COLUMNS.values() if c.each_state and c.name not in TEXT_COLUMNS)
+_MOST_COUNTED = 16  # states whose sets of survivors are counted, which is much faster than sorting them
 
 
 def verdict_columns(states: Iterable[str]) -> list[str]:
     suffixes = [f"_{state}" for state in states]
-    return [c.name + suffix for c in COLUMNS.values() for suffix in (suffixes if c.each_state else [""])]
+    return [
+        c.name + suffix
+        for c in COLUMNS.values()
+        for suffix in (suffixes if c.name in STATE_PREFIXES else [""])
+    ]
 
 
 def all_columns(record: Record) -> list[str]:
@@ -39,7 +45,7 @@ def rows(
         *(_numbers(values[name]) for name in record.varied),
         _coded(verdicts.outcome, OUTCOME_NAMES),
         _coded(verdicts.reason, REASON_NAMES, verdicts.reason != Reason.NONE),
-        _survivors(record, verdicts.survivors),
+        _survivors(record, verdicts),
         *(_numbers(figure, ~np.isnan(figure)) for figure in figures),
         *(() if labels is None else labels.columns),
     ]
@@ -80,16 +86,16 @@ def _coded(codes: np.ndarray, words: Sequence[str], valid: np.ndarray | None = N
     return pa.DictionaryArray.from_arrays(_numbers(codes.astype(np.int32), valid), dictionary)
 
 
-def _survivors(record: Record, masks: np.ndarray) -> pa.Array:
-    valid = (masks >= 0) & record.nonnegative
-    masks = np.where(valid, masks, 0)
-    if len(record.states) <= 16:  # counting is much faster than sorting
+def _survivors(record: Record, verdicts: Verdicts) -> pa.Array:
+    valid = verdicts.has_attractor() & (record.nonnegative and len(record.angles) < len(record.states))
+    alive = verdicts.survivors & valid
+    if len(alive) <= _MOST_COUNTED:
+        masks = sum(row.astype(np.int32) << bit for bit, row in enumerate(alive))
         present = np.bincount(masks) > 0
-        distinct, codes = np.flatnonzero(present), (np.cumsum(present) - 1)[masks]
+        distinct = np.flatnonzero(present)[:, None] >> np.arange(len(alive)) & 1
+        codes = (np.cumsum(present) - 1)[masks]
     else:
-        distinct, codes = np.unique(masks, return_inverse=True)
-    words = [
-        "+".join(state for bit, state in enumerate(record.states) if mask >> bit & 1)
-        for mask in distinct.tolist()
-    ]
+        packed, codes = np.unique(np.packbits(alive, axis=0).T, axis=0, return_inverse=True)
+        distinct = np.unpackbits(packed, axis=1)
+    words = ["+".join(itertools.compress(record.states, each)) for each in distinct.tolist()]
     return _coded(codes, words, valid)

@@ -90,8 +90,7 @@ class Case:
         self._close(index, outcome, Reason.NONE, points.t[chosen], points.steps[chosen])
         for name, values in columns.items():
             put(getattr(self.verdicts, name), index, values)
-        if len(populations := np.flatnonzero(self.system.population)):
-            self.verdicts.survivors[index] = sum((columns["maximum"][i] > 0) << i for i in populations)
+        put(self.verdicts.survivors, index, self.system.population & (columns["maximum"] > 0))
 
     def no_attractor(self, points: Trajectories, chosen: Array, outcome: Outcome, reason: Any) -> None:
         if chosen.any():

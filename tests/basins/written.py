@@ -45,11 +45,13 @@ def _verdicts(given, states, count):
         "survivors": 2**states - 1,
         "time": 10,
     }
-    for name, value in (defaults | given).items():
+    given = defaults | given
+    given["survivors"] = [np.asarray(given["survivors"], object) >> bit & 1 for bit in range(states)]
+    for name, value in given.items():
         field = getattr(verdicts, name)
         field[...] = [np.broadcast_to(each, count) for each in value] if field.ndim == 2 else value
     apart = np.isin(verdicts.outcome, (Outcome.DIVERGENCE, Outcome.UNDECIDED, Outcome.FAILED))
-    verdicts.reason[~apart], verdicts.survivors[apart] = Reason.NONE, -1
+    verdicts.reason[~apart] = Reason.NONE
     for field in (verdicts.minimum, verdicts.maximum, verdicts.mean, verdicts.exponent, verdicts.period):
         field[..., apart] = np.nan
     return verdicts
