@@ -3,8 +3,8 @@
 import dataclasses
 
 import numpy as np
+import pandas as pd
 
-from .._model.model import MAX_STATES
 from .._outcomes import Outcome
 from .families import families, joined
 from .gaps import by_gaps
@@ -83,17 +83,17 @@ def _attractors(
 
 def _by_kind(rows: Rows) -> list[Rows]:
     """Splits by outcome, by survivors and by which angles rotate."""
-    numbers: dict[int, int] = {}
+    numbers: dict[tuple[int, ...], int] = {}
 
     def kinds(records: np.ndarray) -> np.ndarray:
         # A family may end on a face, where a species is absent.
         survivors = np.where(np.isin(records["outcome"], NEUTRAL), 0, records["survivors"])
-        rotating = np.isnan(records["mean"]) @ (1 << np.arange(records["mean"].shape[1]))
-        outcomes = sum(place * (records["outcome"] == each) for place, each in enumerate(Outcome))
-        keys, which = np.unique(
-            (survivors << MAX_STATES | rotating) * len(Outcome) + outcomes, return_inverse=True
-        )
-        return np.array([numbers.setdefault(key, len(numbers)) for key in keys.tolist()], np.int32)[which]
+        figures = [records["outcome"], survivors, *np.packbits(np.isnan(records["mean"]), axis=1).T]
+        which = np.zeros(len(records), np.int64)
+        for figure in figures:
+            which = pd.factorize(which * (int(figure.max()) + 1) + figure)[0]
+        keys = np.array(figures).T[np.unique(which, return_index=True)[1]].tolist()
+        return np.array([numbers.setdefault(tuple(key), len(numbers)) for key in keys], np.int32)[which]
 
     return rows.split(rows.map(kinds))
 

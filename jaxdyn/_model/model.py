@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from .._errors import JaxdynError, unknown_name
 
-MAX_STATES = 30
+MAX_STATES = 100
 
 Field = Callable[[Any, Any, Mapping[str, Any]], Any]
 

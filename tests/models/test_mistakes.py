@@ -24,8 +24,8 @@ def model(**changes):
     [
         ({"field": "decay"}, "must be a function"),
         ({"states": ["x", "y"]}, "states must be a dict"),
-        ({"states": {}}, "0 states.*1 to 30"),
-        ({"states": {f"x{i}": 1 for i in range(31)}}, "31 states.*1 to 30"),
+        ({"states": {}}, "0 states.*1 to 100"),
+        ({"states": {f"x{i}": 1 for i in range(101)}}, "101 states.*1 to 100"),
         ({"states": {" ": 1}}, "not blank"),
         ({"params": {3: 1}}, "must be text"),
         ({"states": {"x": math.nan}}, "'x' is nan; give it one finite number"),
