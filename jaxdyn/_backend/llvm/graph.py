@@ -85,6 +85,10 @@ class Graph:
             block.items.append(node)
         return self._known[key]
 
+    def rule_for(self, usual: Callable[..., Any] | None) -> Callable[..., Any] | None:
+        """A primitive's translation. A graph that is read and not compiled may have its own."""
+        return usual
+
     def spend(self, operations: int) -> None:
         self._room -= operations
         if self._room < 0:

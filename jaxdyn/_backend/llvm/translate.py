@@ -31,8 +31,8 @@ def translate(graph: Graph, jaxpr: Any, inputs: Arrays) -> list[np.ndarray]:
             scalar_type(getattr(variable.aval, "dtype", None))
         if eqn.primitive.name == "call_hi_primitive":
             results: Arrays = translate(graph, _expanded(eqn), [read(atom) for atom in eqn.invars])
-        elif eqn.primitive.name in _RULES:
-            results = _RULES[eqn.primitive.name](graph, eqn, [read(atom) for atom in eqn.invars])
+        elif rule := graph.rule_for(_RULES.get(eqn.primitive.name)):
+            results = rule(graph, eqn, [read(atom) for atom in eqn.invars])
         else:
             raise Unsupported(eqn.primitive.name)
         values.update(zip(eqn.outvars, results, strict=True))

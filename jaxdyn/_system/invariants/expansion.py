@@ -1,0 +1,183 @@
+"""A field's rates, multiplied out into terms.
+
+The atoms are the states, the time, the parameters, and whatever else cannot be multiplied out: a denominator,
+a comparison, or a function with its arguments. An identity among the terms holds for any values of the atoms,
+and so at every state, time and parameter value: no threshold can hide a term from it, as it can from a probe.
+"""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Hashable, Iterator
+from decimal import Decimal
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ..._backend.llvm.graph import BOOL, FLOAT, Node, needed
+from ..._backend.signature import Unsupported
+from ..._model.dataflow import union
+from ..._model.equations import Equations
+from . import polynomials as poly
+from .polynomials import Monomial, Polynomial, minus, plus, scaled, term, times
+from .scalars import IN_NUMPY, scalar_graph
+
+# The atoms that are no function of JAX's. A GROUP is a sum in brackets; a STEP is 1 above zero, and else 0.
+INPUT, GROUP, STEP = "input", "group", "step"
+_LONGEST_PRODUCT = 400  # in terms; the factors of a longer one stay in brackets
+_MOST_TERMS = 2_000_000  # handled in all, which takes a few seconds
+_HIGHEST_POWER = 16  # that is multiplied out
+_ODD = {"sin", "tan", "sinh", "tanh", "asin", "atan", "asinh", "atanh", "erf", "sign", "cbrt"}
+_EVEN = {"cos", "cosh"}
+_ONE, _HALF = term(1), Decimal("0.5")
+
+_lock = threading.RLock()  # since an expansion gains atoms as it is used
+
+
+class Atom(NamedTuple):
+    name: str
+    arguments: tuple[Polynomial, ...]
+    states: int  # a bit for each state that it depends on
+    parametric: bool  # whether it is a function of the parameters alone, which NumPy can evaluate
+
+
+class Expansion:
+    """The first atoms are the states, the time and the parameters, in that order."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.size = size = equations.states
+        self.atoms = [Atom(INPUT, (), 1 << state, False) for state in range(size)]
+        self.atoms += [Atom(INPUT, (), 0, False)] + [Atom(INPUT, (), 0, True)] * equations.params
+        self._numbers: dict[Hashable, int] = {}
+        self._room = _MOST_TERMS
+        graph, inputs, rates = scalar_graph(equations)
+        known = {node: term(1, ((atom, 1),)) for atom, node in enumerate(inputs)}
+
+        def read(node: Node) -> Polynomial:
+            if node not in known:
+                finite = np.isfinite(node.constant)
+                known[node] = term(node.constant) if finite else self.atom(f"constant {node.constant}")
+            return known[node]
+
+        wanted = needed(rates)
+        for node in graph.root.items:
+            if isinstance(node, Node) and node in wanted:
+                known[node] = self._expanded(node, *map(read, node.operands))
+                self._room -= len(known[node])
+                if self._room < 0:
+                    raise Unsupported("too many terms")
+        self.rates = [read(node) for node in rates]
+
+    def atom(self, name: str, *arguments: Polynomial) -> Polynomial:
+        key = name, tuple(frozenset((m, float(c.value)) for m, c in each.items()) for each in arguments)
+        if key not in self._numbers:
+            self._numbers[key] = len(self.atoms)
+            within = [self.atoms[atom] for each in arguments for monomial in each for atom, _ in monomial]
+            parametric = (name in IN_NUMPY or name in (GROUP, STEP)) and all(a.parametric for a in within)
+            self.atoms.append(Atom(name, arguments, union(a.states for a in within), parametric))
+        return term(1, ((self._numbers[key], 1),))
+
+    def states_in(self, a: Polynomial) -> int:
+        return union(self.atoms[atom].states for monomial in a for atom, _ in monomial)
+
+    def split(self, monomial: Monomial) -> tuple[Monomial, Monomial]:
+        """The factor that the parameters fix, and the rest."""
+        fixed = tuple(each for each in monomial if self.atoms[each[0]].parametric)
+        return fixed, tuple(each for each in monomial if not self.atoms[each[0]].parametric)
+
+    def _expanded(self, node: Node, *operands: Polynomial) -> Polynomial:
+        name, *rest = node.text.split()
+        if name == "select":
+            condition, a, b = operands
+            return plus(b, self._product(condition, minus(a, b)))
+        if node.dtype == BOOL:
+            return self._condition(node.text, rest[0] if name == "fcmp" else name, *operands)
+        if node.dtype != FLOAT:
+            return self.atom(node.text, *operands)
+        match name:
+            case "fadd":
+                return plus(*operands)
+            case "fsub":
+                return minus(*operands)
+            case "fneg":
+                return minus({}, *operands)
+            case "fmul":
+                return self._product(*operands)
+            case "fdiv" | "div" if operands[1]:
+                return self._product(operands[0], self._inverse(operands[1]))
+        return self._function(node.text, *operands)
+
+    def _function(self, name: str, *operands: Polynomial) -> Polynomial:
+        if name in ("max", "min") and any(self.split(m)[1] for each in operands for m in each):
+            # max(a, b) = (a + b + |a − b|)/2, so that max(a, 0) + min(−a, 0) is seen to be zero.
+            gap = self._function("abs", minus(*operands))
+            return scaled(plus(*operands, gap) if name == "max" else minus(plus(*operands), gap), _HALF)
+        if name == "pow" and set(operands[1]) == {()}:
+            power = operands[1][()].value
+            if power == int(power) and abs(power) <= _HIGHEST_POWER and operands[0]:
+                base = operands[0] if power > 0 else self._inverse(operands[0])
+                return functools.reduce(self._product, [base] * abs(int(power)))
+        if name not in _ODD | _EVEN | {"abs"}:
+            return self.atom(name, *operands)
+        (a,) = operands
+        if not a:
+            return _ONE if name in _EVEN else {}
+        first = a[poly.leading(a)].value
+        if name == "abs":
+            return scaled(self.atom(name, scaled(a, 1 / first)), abs(first))
+        sign = Decimal(1).copy_sign(first)
+        return scaled(self.atom(name, scaled(a, sign)), sign if name in _ODD else Decimal(1))
+
+    def _condition(self, text: str, name: str, *operands: Polynomial) -> Polynomial:
+        """1 where it holds, and else 0."""
+        if name in ("and", "or", "xor"):
+            both = self._product(*operands)
+            return (
+                both if name == "and" else plus(*operands, scaled(both, Decimal(-1 if name == "or" else -2)))
+            )
+        if name not in ("ogt", "ole", "olt", "oge", "oeq", "une"):
+            return self.atom(text, *operands)
+        gap = minus(*operands)
+        above, below = self._step(gap), self._step(minus({}, gap))
+        holds = above if name in ("ogt", "ole") else below if name in ("olt", "oge") else plus(above, below)
+        if not gap and name in ("oeq", "une"):
+            # x != x is a test for NaN.
+            holds = self.atom("undefined", operands[0])
+        return holds if name in ("ogt", "olt", "une") else minus(_ONE, holds)
+
+    def _step(self, a: Polynomial) -> Polynomial:
+        return self.atom(STEP, scaled(a, 1 / abs(a[poly.leading(a)].value))) if a else {}
+
+    def _product(self, a: Polynomial, b: Polynomial) -> Polynomial:
+        a, b = (a, b) if len(a) <= len(b) else (b, a)
+        return times(a, self._bracketed(b) if len(a) > 1 and len(a) * len(b) > _LONGEST_PRODUCT else b)
+
+    def _inverse(self, a: Polynomial) -> Polynomial:
+        ((monomial, coefficient),) = self._bracketed(a).items()
+        return term(1 / coefficient.value, poly.reciprocal(monomial))
+
+    def _bracketed(self, a: Polynomial) -> Polynomial:
+        """As one term. Sums that differ only by a factor share a GROUP, whose leading coefficient is 1."""
+        if len(a) == 1:
+            return a
+        factor = poly.common_factor(a)
+        rest = times(a, term(1, poly.reciprocal(factor)))
+        first = rest[poly.leading(rest)].value
+        return times(term(first, factor), self.atom(GROUP, scaled(rest, 1 / first)))
+
+
+@contextlib.contextmanager
+def reading(equations: Equations) -> Iterator[Expansion | None]:
+    """None for a field that cannot be read: one of complex numbers, or with millions of terms."""
+    with _lock, poly.precisely():
+        yield _expansion_of(equations)
+
+
+@functools.lru_cache(maxsize=8)
+def _expansion_of(equations: Equations) -> Expansion | None:
+    try:
+        with jax.enable_x64(True):
+            return Expansion(equations)
+    except Unsupported:
+        return None

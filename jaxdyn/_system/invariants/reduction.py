@@ -1,0 +1,158 @@
+"""What a reduced model sets aside: its counters, and one reference state for each shift symmetry."""
+
+import dataclasses
+import functools
+import hashlib
+from decimal import Decimal
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..._backend.signature import lenient
+from ..._model.dataflow import union
+from ..._model.equations import Equations
+from .expansion import Expansion, reading
+from .null_space import LOOSELY_ZERO, Vector
+from .parametric import GENERIC
+from .polynomials import Polynomial, minus, scaled
+from .shifts import shifts_of
+from .totals import totals_of
+
+_WHOLE = Decimal("1e-30")  # how near a whole number a quotient of whole numbers comes out
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Reduction:
+    """The core's states are z = y[kept] − offsets·y[references], and their rates depend on nothing else."""
+
+    core: Equations | None  # None if every state is set aside
+    kept: tuple[int, ...]
+    aside: tuple[int, ...]  # the counters and the references
+    references: tuple[int, ...]
+    offsets: np.ndarray  # of shape (kept, references)
+    shifts: tuple[tuple[int, ...], ...] = ()  # the states that move with each reference, itself among them
+
+    @property
+    def counters(self) -> tuple[int, ...]:
+        return tuple(state for state in self.aside if state not in self.references)
+
+    def to_core(self, y: Any, xp: Any = np) -> Any:
+        """For states or for rates, of shape (states, points) or (states,). Angles are not wrapped."""
+        z = y[np.array(self.kept, int)]
+        for reference, offsets in zip(self.references, self.offsets.T, strict=True):
+            column = offsets.reshape(-1, *[1] * (y.ndim - 1))
+            z = xp.where(column == 0, z, z - column * y[reference])
+        return z
+
+    def to_full(self, z: Any, xp: Any = np) -> Any:
+        """With 0 for each state that is set aside."""
+        padded = xp.concatenate([z, xp.zeros((len(self.aside), *z.shape[1:]))])
+        return padded[np.argsort(self.kept + self.aside)]
+
+
+def reduction_of(equations: Equations, run: object = None) -> Reduction:
+    """Whether or not the equations are marked as reduced. Nothing is evaluated, so no `run` is needed."""
+    found = _reduction_of(equations)
+    # Equal equations may have other defaults, so the cache cannot supply those.
+    if not found.aside:
+        return dataclasses.replace(found, core=equations)
+    if found.core is None:
+        return found
+    start = tuple(found.to_core(np.array(equations.defaults[0])).tolist())
+    return dataclasses.replace(
+        found, core=dataclasses.replace(found.core, defaults=(start, equations.defaults[1]))
+    )
+
+
+@functools.lru_cache(maxsize=512)
+def _reduction_of(equations: Equations) -> Reduction:
+    size = equations.states
+    measured, references, shifts = np.eye(size), [], []
+    with reading(equations) as expansion:
+        rates = dict(enumerate(expansion.rates if expansion else [{}] * size))
+        # Once positions are measured from one of them, the velocities may have a shift of their own.
+        while expansion and (found := _next_shift(equations, expansion, _drop_counters(expansion, rates))):
+            reference, shift = found
+            drift = rates.pop(reference)
+            for state in shift.keys() - {reference}:
+                rates[state] = minus(rates[state], scaled(drift, shift[state]))
+                measured[state] -= float(shift[state]) * measured[reference]
+            references.append(reference)
+            shifts.append(tuple(sorted(shift)))
+    kept, aside = tuple(rates), tuple(state for state in range(size) if state not in rates)
+    offsets = 0 - measured[list(kept)][:, references]
+    reduction = Reduction(None, kept, aside, tuple(references), offsets, tuple(shifts))
+    return dataclasses.replace(reduction, core=_core(equations, reduction)) if kept and aside else reduction
+
+
+def _drop_counters(expansion: Expansion, rates: dict[int, Polynomial]) -> dict[int, Polynomial]:
+    """Takes out the states that move but that no remaining rate depends on, until there is none."""
+    needs = {state: expansion.states_in(rate) for state, rate in rates.items()}
+    while True:
+        felt = union(needs[state] for state in rates)
+        counters = [state for state, rate in rates.items() if rate and not felt >> state & 1]
+        if not counters:
+            return rates
+        for state in counters:
+            del rates[state]
+
+
+def _next_shift(
+    equations: Equations, expansion: Expansion, rates: dict[int, Polynomial]
+) -> tuple[int, Vector] | None:
+    """A reference state, and a shift that moves it by 1."""
+    angle = equations.angles
+    # A difference of populations is no population, and a state that never moves is a total.
+    movable = [state for state, rate in rates.items() if rate and not equations.nonnegative[state]]
+    for shift in shifts_of(expansion, list(rates.values()), movable):
+        if _is_held(equations, shift):
+            continue
+        # Only angles can be measured from an angle, and only in whole multiples of it.
+        reference = min(shift, key=lambda state: (angle[state], abs(shift[state]), state))
+        shift = {state: weight / shift[reference] for state, weight in shift.items()}
+        if not angle[reference] or all(abs(weight - round(weight)) < _WHOLE for weight in shift.values()):
+            return reference, shift
+    return None
+
+
+def _is_held(equations: Equations, shift: Vector) -> bool:
+    """Whether a total of the shifted states fixes the place along the shift, as under diffusion.
+
+    Every state then has a value to report, which setting one aside would lose.
+    """
+    totals = totals_of(equations)
+    generic = np.random.default_rng(0).uniform(*GENERIC, equations.params)
+    for support, weights in zip(totals.support, totals.of_members(generic), strict=True):
+        if all(state in shift and not equations.angles[state] for state in support):
+            parts = np.multiply(weights, [float(shift[state]) for state in support])
+            if abs(parts.sum()) > float(LOOSELY_ZERO) * np.abs(parts).max():
+                return True
+    return False
+
+
+def _core(equations: Equations, reduction: Reduction) -> Equations:
+    # Any value would do for a counter, but 0 could make 0/0 of a factor that cancels.
+    counting = np.isin(np.arange(equations.states), reduction.counters)
+
+    def field(t: jax.Array, z: jax.Array, *p: jax.Array) -> jax.Array:
+        y = jnp.where(counting, 1.0, reduction.to_full(z, jnp))
+        return reduction.to_core(equations.rate(t, y, p), jnp)
+
+    scalar, state = (
+        jax.ShapeDtypeStruct((), np.float64),
+        jax.ShapeDtypeStruct((len(reduction.kept),), np.float64),
+    )
+    with jax.enable_x64(True), lenient():
+        field_jaxpr = jax.make_jaxpr(field)(scalar, state, *[scalar] * equations.params)
+    identity = equations.fingerprint, reduction.kept, reduction.references, reduction.offsets.tolist()
+    return dataclasses.replace(
+        equations,
+        fingerprint=hashlib.sha256(repr(identity).encode()).hexdigest(),
+        states=len(reduction.kept),
+        nonnegative=tuple(equations.nonnegative[state] for state in reduction.kept),
+        angles=tuple(equations.angles[state] for state in reduction.kept),
+        reduced=True,
+        field_jaxpr=field_jaxpr,
+    )
