@@ -1,0 +1,31 @@
+"""Reads SBML levels 2 and 3.
+
+`markup` screens the XML, `document` and `mathml` turn what libsbml parses into a `Network`, and `system` works
+out its states, parameters and rates. Formulas are nodes of a `graph`, which a `Program` evaluates with JAX.
+"""
+
+import importlib.util
+import warnings
+
+from ..._errors import JaxdynError
+from ..._model.model import Model
+from .markup import screened
+from .system import System
+
+
+def sbml_model(text: str, name: str) -> Model:
+    """The model that an SBML document describes, with nothing inferred and nothing reduced."""
+    if importlib.util.find_spec("libsbml") is None:
+        raise JaxdynError(
+            f"{name} is SBML, and reading it needs python-libsbml. Install the extra: pip install 'jaxdyn[sbml]'."
+        )
+    from .document import read_network
+
+    try:
+        system = System(read_network(screened(text)))
+        model = system.model(name)
+    except JaxdynError as error:
+        raise JaxdynError(f"{name}: {error}") from None
+    for caveat in system.caveats():
+        warnings.warn(f"{name}: {caveat}", stacklevel=3)
+    return model

@@ -1,0 +1,178 @@
+"""Formulas as one graph, in which equal parts are one node and constants are folded.
+
+Nothing here recurses, so a formula may be of any depth.
+"""
+
+import dataclasses
+import enum
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from ..._errors import JaxdynError
+
+# Counts every node that is made or visited, so it bounds the time as well as the size.
+MAX_OPERATIONS = 1_000_000
+MAX_NODES = 100_000
+
+# An operation has its name in NumPy, but for `gammaln`, and for `gate(used, x)`: x where it is used, else 1.
+TRUTHS = {
+    *("equal", "not_equal", "less", "less_equal", "greater", "greater_equal"),
+    *("logical_and", "logical_or", "logical_xor", "logical_not"),
+}
+
+
+class Varies(enum.Flag):
+    NEVER = 0
+    WITH_TIME = enum.auto()
+    WITH_STATE = enum.auto()
+
+
+# The leaves. A "symbol" and a "rate_of" hold an id of the file whose meaning is not yet known.
+_LEAVES = {
+    **dict.fromkeys(("number", "parameter"), Varies.NEVER),
+    **dict.fromkeys(("state", "symbol", "rate_of"), Varies.WITH_STATE),
+    "time": Varies.WITH_TIME,
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, slots=True)
+class Node:
+    graph: "Graph"
+    index: int  # greater than those of its operands
+    op: str
+    operands: tuple["Node", ...]
+    label: Any  # a leaf's value or name
+    varies: Varies
+
+    @property
+    def number(self) -> Any:
+        """Its value, or None if it is not a plain number."""
+        return self.label if self.op == "number" else None
+
+    def __add__(self, other: "Node | float") -> "Node":
+        return self.graph.apply("add", self, other)
+
+    def __sub__(self, other: "Node | float") -> "Node":
+        return self.graph.apply("subtract", self, other)
+
+    def __rsub__(self, other: float) -> "Node":
+        return self.graph.apply("subtract", other, self)
+
+    def __mul__(self, other: "Node | float") -> "Node":
+        return self.graph.apply("multiply", self, other)
+
+    def __truediv__(self, other: "Node | float") -> "Node":
+        return self.graph.apply("divide", self, other)
+
+    def __rtruediv__(self, other: float) -> "Node":
+        return self.graph.apply("divide", other, self)
+
+    def __pow__(self, other: "Node | float") -> "Node":
+        return self.graph.apply("power", self, other)
+
+    def __neg__(self) -> "Node":
+        return self.graph.apply("negative", self)
+
+    def of(self, op: str, *others: "Node | float") -> "Node":
+        """`op(self, *others)`."""
+        return self.graph.apply(op, self, *others)
+
+    def as_truth(self) -> "Node":
+        """SBML takes any number but 0 as true."""
+        return self if self.op in TRUTHS or isinstance(self.number, bool) else self.of("not_equal", 0.0)
+
+    def as_number(self) -> "Node":
+        return self.of("where", 1.0, 0.0) if self.op in TRUTHS or isinstance(self.number, bool) else self
+
+
+class Graph:
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self._known: dict[tuple, Node] = {}
+        self._work = 0
+
+    def number(self, value: float) -> Node:
+        return self.leaf("number", value if isinstance(value, bool) else float(value))
+
+    def leaf(self, op: str, label: Any = None) -> Node:
+        return self._node(op, (), label, _LEAVES[op])
+
+    def apply(self, op: str, *given: Node | float) -> Node:
+        operands = tuple(each if isinstance(each, Node) else self.number(each) for each in given)
+        if (simpler := self._simplified(op, operands)) is not None:
+            return simpler
+        varies = Varies.NEVER
+        for operand in operands:
+            varies |= operand.varies
+        return self._node(op, operands, None, varies)
+
+    def noting(self, name: str, node: Node) -> Node:
+        """`node` with a note that it is the start of the state `name`. Notes are removed before evaluation."""
+        return self._node("start_of", (node,), name, node.varies)
+
+    def parts(self, roots: Iterable[Node]) -> list[Node]:
+        """All that the roots are made of, each node after its operands."""
+        found, pending = set(), list(roots)
+        while pending:
+            if (node := pending.pop()) not in found:
+                found.add(node)
+                pending += node.operands
+        self._spend(len(found))
+        return sorted(found, key=lambda node: node.index)
+
+    def rewritten(self, roots: Sequence[Node], change: Callable[[Node], Node]) -> list[Node]:
+        """The roots with `change` applied to each part, from the leaves up. What it gives is left as it is."""
+        new: dict[Node, Node] = {}
+        for node in self.parts(roots):
+            operands = tuple(new[operand] for operand in node.operands)
+            if operands == node.operands:
+                new[node] = change(node)
+            elif node.op == "start_of":
+                new[node] = change(self.noting(node.label, *operands))
+            else:
+                rebuilt = self.apply(node.op, *operands)
+                # One that was simplified to an operand has been changed already.
+                new[node] = rebuilt if rebuilt in operands or rebuilt.op != node.op else change(rebuilt)
+        return [new[root] for root in roots]
+
+    def _simplified(self, op: str, operands: tuple[Node, ...]) -> Node | None:
+        """Only by rules that hold for infinities and NaN too, so 0·x stays."""
+        first, last, numbers = operands[0], operands[-1], [operand.number for operand in operands]
+        if op == "gate":
+            return last if Varies.WITH_STATE not in last.varies or first.number is not None else None
+        if op == "where":
+            return None if first.number is None else operands[1 if first.number else 2]
+        if None not in numbers:
+            with np.errstate(all="ignore"):
+                return self.number(getattr(scipy.special if op == "gammaln" else np, op)(*numbers).item())
+        if (op, last.number) in (("add", 0), ("subtract", 0), ("multiply", 1), ("divide", 1), ("power", 1)):
+            return first
+        if (op, first.number) in (("add", 0), ("multiply", 1), ("logical_and", True), ("logical_or", False)):
+            return last
+        if (op, first.number) in (("subtract", 0), ("multiply", -1)):
+            return -last
+        if (op, last.number) == ("power", 0):
+            return self.number(1)
+        if (op, last.op) == ("add", "negative"):
+            return first - last.operands[0]
+        return None
+
+    def _node(self, op: str, operands: tuple[Node, ...], label: Any, varies: Varies) -> Node:
+        self._spend(1)
+        # As text, NaN equals itself, and -0.0, 0.0 and False all differ.
+        key = (op, operands, repr(label))
+        if key not in self._known:
+            self._known[key] = Node(self, len(self.nodes), op, operands, label, varies)
+            self.nodes.append(self._known[key])
+        return self._known[key]
+
+    def _spend(self, operations: int) -> None:
+        self._work += operations
+        if self._work > MAX_OPERATIONS or len(self.nodes) > MAX_NODES:
+            raise JaxdynError(
+                f"with its functions written out, the model's math is beyond the limit of {MAX_NODES:,} "
+                "operations. Look for functions that call each other several times over."
+            )

@@ -1,0 +1,239 @@
+"""What a network means: which quantities are states, parameters and outputs, and the rate of each state."""
+
+import math
+
+from ..._errors import JaxdynError
+from ..._model.model import Model
+from .calculus import may_jump, rate_of_change
+from .definitions import Definitions
+from .faults import fault, listed
+from .graph import Node
+from .network import Formula, Network, Quantity, unused_name
+from .program import programs
+from .values import Values
+from .zeros import with_slope_at_zero
+
+# How deep in a kinetic law to look for the compartment's size as a factor.
+_FACTOR_DEPTH = 10
+
+
+class System:
+    def __init__(self, network: Network) -> None:
+        self._network, self._graph, self._quantities = network, network.graph, network.quantities
+        self._definitions, self._values = Definitions(), Values()
+        self._states: dict[str, Quantity] = {}
+        self._taken_as_one: list[str] = []
+
+    def model(self, name: str) -> Model:
+        shown = {
+            quantity.id: self._value(quantity)
+            for quantity in self._quantities.values()
+            if _is_shown(quantity)
+        }
+        place = {name: place for place, name in enumerate(self._quantities)}
+        states = sorted(self._states, key=lambda state: place[self._states[state].id])
+        rates = {state: self._rate(state) for state in states}
+        starts = {state: self._starting_value(state) for state in states}
+        params = self._values.params
+        outputs = {name: node for name, node in shown.items() if name not in rates and name not in params}
+        if not (rates or outputs or params):
+            raise JaxdynError("the model has no species, parameter or compartment with a value. Add some.")
+        if not rates:
+            # A model needs a state, and its rules may still be worth a trajectory.
+            clock = unused_name("elapsed_time", self._quantities)
+            rates, starts = {clock: self._graph.number(1)}, {clock: 0.0}
+        field, functions = programs(self._mended(rates), self._mended(outputs))
+        # A trajectory's column of times is called t.
+        renamed = {} if "t" in params else {"t": unused_name("t", {"t", *self._quantities})}
+        return Model(
+            field,
+            {renamed.get(state, state): start for state, start in starts.items()},
+            dict(sorted(params.items(), key=lambda item: place.get(item[0], len(place)))),
+            outputs={renamed.get(output, output): function for output, function in functions.items()},
+            name=name,
+            description=self._network.description,
+            meanings={
+                renamed.get(each.id, each.id): each.meaning
+                for each in self._quantities.values()
+                if each.meaning and (each.id in starts or each.id in params)
+            },
+        )
+
+    def caveats(self) -> list[str]:
+        assumed = [f"no value is given for {listed(self._taken_as_one)}, so it is taken as 1."]
+        return self._network.caveats + (assumed if self._taken_as_one else []) + self._values.caveats()
+
+    def _mended(self, formulas: dict[str, Node]) -> dict[str, Node]:
+        nodes = self._graph.rewritten(list(formulas.values()), with_slope_at_zero)
+        return dict(zip(formulas, nodes, strict=True))
+
+    # At any time
+
+    def _value(self, quantity: Quantity) -> Node:
+        """What its id stands for, as a formula of the time, the states and the parameters."""
+
+        def work_out() -> Node:
+            if quantity.assignment_rule:
+                return self._now(quantity.assignment_rule)
+            if self._is_kept_as_amount(quantity):
+                name = unused_name(f"{quantity.id}_amount", self._quantities)
+                if quantity.stoichiometries:
+                    return self._state(name, quantity) / self._size(quantity)
+                return self._values.constant(name, self._opening_amount(quantity)) / self._size(quantity)
+            if _is_integrated(quantity):
+                return self._state(quantity.id, quantity)
+            return self._start(quantity)
+
+        return self._definitions.get(repr(quantity.id), quantity.line, work_out)
+
+    def _now(self, formula: Formula) -> Node:
+        def meaning(node: Node) -> Node:
+            if node.op == "symbol":
+                return self._value(self._network.find(node.label, formula.line))
+            return self._rate_of(node.label, formula.line) if node.op == "rate_of" else node
+
+        return self._graph.rewritten([formula.node], meaning)[0]
+
+    def _state(self, name: str, quantity: Quantity) -> Node:
+        self._states[name] = quantity
+        return self._graph.leaf("state", name)
+
+    def _size(self, species: Quantity) -> Node:
+        return self._value(self._quantities[species.compartment])
+
+    def _is_kept_as_amount(self, quantity: Quantity) -> bool:
+        """Whether a concentration is best had as amount/size: if only the size changes it, or that may jump."""
+        if not quantity.is_concentration or quantity.rate_rule:
+            return False
+        compartment = self._quantities[quantity.compartment]
+        if not (compartment.assignment_rule or compartment.rate_rule):
+            return False
+        size = self._size(quantity)
+        return may_jump(size) if quantity.stoichiometries else bool(size.varies)
+
+    # Rates
+
+    def _rate(self, state: str) -> Node:
+        quantity = self._states[state]
+
+        def work_out() -> Node:
+            if quantity.rate_rule:
+                return self._now(quantity.rate_rule)
+            if state != quantity.id or not quantity.is_concentration:
+                return self._turnover(quantity, self._graph.number(1))
+            # c = n/V, so c' = n'/V − c·V'/V.
+            size = self._size(quantity)
+            rate = self._turnover(quantity, size)
+            if size.varies:
+                rate -= self._value(quantity) * (rate_of_change(size, self._rate) / size)
+            return rate
+
+        return self._definitions.get(f"the rate of {state!r}", quantity.line, work_out)
+
+    def _turnover(self, species: Quantity, size: Node) -> Node:
+        """n'/size. Species of one compartment share each reaction's term, so what one loses another gains."""
+        total = self._graph.number(0)
+        for reaction, stoichiometry in species.stoichiometries.items():
+            count = self._now(stoichiometry)
+            if count.number != 0:
+                flux = self._value(self._quantities[reaction])
+                total += count * (_without_factor(flux, size, _FACTOR_DEPTH) or flux / size)
+        if species.conversion_factor:
+            total *= self._value(self._network.find(species.conversion_factor, species.line))
+        return total
+
+    def _rate_of(self, name: str, line: int) -> Node:
+        value = self._value(self._network.find(name, line))
+        if may_jump(value):
+            raise fault(line, f"rateOf({name}) is not defined, since {name!r} may jump. Give it a rate rule.")
+        return rate_of_change(value, self._rate)
+
+    # At time zero
+
+    def _start(self, quantity: Quantity) -> Node:
+        """What its id stands for at time zero, as a formula of the parameters."""
+
+        def work_out() -> Node:
+            if quantity.assignment_rule:
+                return self._opening(quantity.assignment_rule)
+            given = self._given(quantity)
+            if _is_integrated(quantity):
+                return self._graph.noting(quantity.id, given)
+            if self._is_kept_as_amount(quantity):
+                return given
+            return self._values.constant(quantity.id, given)
+
+        return self._definitions.get(f"the start of {quantity.id!r}", quantity.line, work_out)
+
+    def _given(self, quantity: Quantity) -> Node:
+        """The value that the file gives, as the amount or the concentration that the id stands for."""
+        if quantity.initial_assignment:
+            return self._opening(quantity.initial_assignment)
+        if quantity.value is None:
+            if quantity.kind not in ("compartment", "stoichiometry"):
+                raise fault(quantity.line, f"the {quantity.kind} {quantity.id!r} has no value. Give it one.")
+            if quantity.id not in self._taken_as_one:
+                self._taken_as_one.append(quantity.id)
+            return self._graph.number(1)
+        value = self._graph.number(quantity.value)
+        if quantity.value_is_concentration == quantity.is_concentration:
+            return value
+        size = self._values.default(self._start(self._quantities[quantity.compartment]))
+        return value / size if quantity.is_concentration else value * size
+
+    def _opening(self, formula: Formula) -> Node:
+        def meaning(node: Node) -> Node:
+            if node.op == "symbol":
+                return self._start(self._network.find(node.label, formula.line))
+            if node.op == "rate_of":
+                return self._graph.rewritten([self._rate_of(node.label, formula.line)], meaning)[0]
+            if node.op == "state":
+                return self._state_start(node.label)
+            return self._graph.number(0) if node.op == "time" else node
+
+        return self._graph.rewritten([formula.node], meaning)[0]
+
+    def _opening_amount(self, species: Quantity) -> Node:
+        if species.initial_assignment or species.value is None or species.value_is_concentration:
+            return self._given(species) * self._start(self._quantities[species.compartment])
+        return self._graph.number(species.value)
+
+    def _state_start(self, state: str) -> Node:
+        quantity = self._states[state]
+        if state == quantity.id:
+            return self._start(quantity)
+        return self._graph.noting(state, self._opening_amount(quantity))
+
+    def _starting_value(self, state: str) -> float:
+        (formula,) = self._state_start(state).operands
+        value = self._values.start(state, formula)
+        if not math.isfinite(value):
+            raise fault(self._states[state].line, f"{state!r} starts at {value}. Give it a finite value.")
+        return value
+
+
+def _is_integrated(quantity: Quantity) -> bool:
+    return bool(quantity.rate_rule or quantity.stoichiometries)
+
+
+def _is_shown(quantity: Quantity) -> bool:
+    """Whether it is a state, a parameter or an output even if no formula uses it."""
+    is_set = quantity.value is not None or quantity.initial_assignment or quantity.assignment_rule
+    return quantity.kind != "reaction" and bool(is_set or _is_integrated(quantity))
+
+
+def _without_factor(flux: Node, size: Node, depth: int) -> Node | None:
+    """flux/size, if `size` is a factor of it, as it is of most kinetic laws."""
+    if flux is size:
+        return flux.graph.number(1)
+    if depth == 0 or flux.op not in ("multiply", "divide", "negative", "add", "subtract"):
+        return None
+    if flux.op in ("add", "subtract"):
+        left = _without_factor(flux.operands[0], size, depth - 1)
+        right = left and _without_factor(flux.operands[1], size, depth - 1)
+        return left.of(flux.op, right) if left and right else None
+    if first := _without_factor(flux.operands[0], size, depth - 1):
+        return first.of(flux.op, *flux.operands[1:])
+    if flux.op == "multiply" and (second := _without_factor(flux.operands[1], size, depth - 1)):
+        return flux.operands[0] * second
+    return None
