@@ -12,6 +12,7 @@ from .._outcomes import Outcome, Reason, Verdicts
 from .._settings import Settings
 from .._system.coordinates import System, chart_jacobian
 from .._system.field import rates
+from .._system.levels import correction, with_levels, within_level
 from .batch import Array, Inputs, Record, by_kind, pick, put
 from .trajectories import Trajectories
 
@@ -19,12 +20,17 @@ Result = TypeVar("Result")
 Memory = TypeVar("Memory", bound=Record)
 
 _IMPLICIT_COST, _IMPLICIT_LANES = 10, 16  # an implicit step, in explicit ones
+_CORRECTIONS = 4  # each squares what is left
+_NEUTRAL = {
+    Outcome.STABLE_EQUILIBRIUM: Outcome.NEUTRAL_EQUILIBRIUM,
+    Outcome.LIMIT_CYCLE: Outcome.NEUTRAL_CYCLE,
+}
 
 
 class Case:
     def __init__(self, system: System, starts: Array, params: Array, settings: Settings, run: Runner) -> None:
         self.system, self.settings, self.run = system, settings, run
-        self.starts, self._params = np.ascontiguousarray(starts), np.ascontiguousarray(params)
+        self.starts, self._params = map(np.ascontiguousarray, (starts, with_levels(system, starts, params)))
         self.verdicts = Verdicts.undecided(*starts.shape)
         self._memories: dict[type, Any] = {}
 
@@ -84,9 +90,31 @@ class Case:
         point = {"t": t + zero[0], "u": u, "span": span + zero, "sign": sign + zero, "p": p}
         return self.run(chart_jacobian, self.system, lanes=32, **point).matrix
 
+    def linearised(self, y: Array, p: Array) -> tuple[Array, Array]:
+        """The rates and the Jacobian at time zero, within the totals."""
+        if self.system.totals:
+            f, matrix = self.run(within_level, self.system, lanes=32, y=y, p=p)
+        else:
+            f = self.run(rates, self.system.equations, t=np.zeros(y.shape[1]), y=y, p=p).f
+            matrix = self.jacobian(y, p)
+        return self.system.at_zeros(f, y), matrix
+
+    def on_level(self, points: Trajectories, u: Array) -> Array:
+        """The coordinates moved back to the points' totals, which a straight line in logarithms leaves."""
+        for _ in range(_CORRECTIONS if self.system.totals else 0):
+            y = self.system.state(u, points.sign)
+            size = np.where(self.system.population | (points.sign != 0), np.abs(y), points.size)
+            change = correction(self.system, y, size, self.params(points.index), np)
+            u = u + change * np.where(points.sign == 0, size, points.sign)
+        return u
+
     def attractor(self, points: Trajectories, chosen: Array, outcome: Any, **columns: Array) -> None:
         """Records the verdicts of the points at the positions `chosen`, for which the rest is given."""
         index = points.index[chosen]
+        if self.system.totals and not self.system.equations.reduced:
+            # Across the totals nothing grows or decays.
+            outcome = np.select([outcome == kind for kind in _NEUTRAL], list(_NEUTRAL.values()), outcome)
+            columns["exponent"] = np.maximum(columns["exponent"], 0)
         self._close(index, outcome, Reason.NONE, points.t[chosen], points.steps[chosen])
         for name, values in columns.items():
             put(getattr(self.verdicts, name), index, values)

@@ -100,7 +100,7 @@ class Lap(report_of(PoincareSection, InterpolatedExtremes, Mean, Monodromy)):  #
 
 
 def is_planar(system: System) -> bool:
-    return system.size == 2 and not system.equations.forced and not system.equations.jumps
+    return system.size == 2 and not (system.equations.forced or system.equations.jumps or system.totals)
 
 
 def lap(

@@ -11,7 +11,7 @@ from jax import lax
 
 from .._system.coordinates import System
 from .._system.linalg import stored
-from .stepping import Cursor, Lanes, Method, Motion, Rate, attempt, choose, start
+from .stepping import Cursor, Lanes, Method, Motion, Rate, attempt, choose, projected, start
 
 
 class Step(NamedTuple):
@@ -86,6 +86,7 @@ class March:
         return self.dynamics(t, x, lanes)._replace(integrals=jnp.concatenate(rows) if rows else None)
 
     def begin(self, t: jax.Array, x: Motion, h: jax.Array, size: jax.Array) -> Progress:
+        x = projected(self.system, self.method, self.lanes, x, size)
         if rows := sum(observer.integrals for observer in self.observers):
             x = x._replace(integrals=jnp.zeros((rows, len(t))))
         return self.afresh(start(self.rate, self.lanes, t, x, h, size), jnp.zeros_like(t))

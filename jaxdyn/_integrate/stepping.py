@@ -10,6 +10,7 @@ import numpy as np
 from jax import lax
 
 from .._system.coordinates import BOX_COX_POWER, NO_SPAN, SMALLEST, System
+from .._system.levels import along_level, correction
 from .._system.linalg import TINY, apply, every, identity, inverse, largest, stored, total
 from .._system.spectrum import spectrum
 
@@ -125,7 +126,31 @@ def attempt(
     )
     h_next = stored(h * jnp.clip(_SAFETY * _rough_exp(growth), _LEAST_FACTOR, _MOST_FACTOR))
     size = jnp.maximum(jnp.abs(x1.u), jnp.where(system.population, 0, _SIZE_MEMORY) * at.size)
-    return Cursor(at.t + h, x1, k1, h_next, size, jnp.maximum(log_error, _LEAST_LOG_ERROR)), accepted
+    return Cursor(
+        at.t + h,
+        projected(system, method, lanes, x1, size),
+        k1,
+        h_next,
+        size,
+        jnp.maximum(log_error, _LEAST_LOG_ERROR),
+    ), accepted
+
+
+def projected(system: System, method: Method, lanes: Lanes, x: Motion, size: jax.Array) -> Motion:
+    """Back on the level set of the totals, which each step's error leaves where they are not linear in `u`."""
+    if not system.totals:
+        return x
+    plain = lanes.sign == 0
+    y = stored(
+        system.box_cox_state(x.u, lanes.sign) if method.box_cox else system.state(x.u, lanes.sign, jnp)
+    )
+    size = stored(jnp.where(plain & ~system.population, size, jnp.abs(y)))
+    scale = jnp.where(plain, size, lanes.sign * (x.u / BOX_COX_POWER if method.box_cox else 1.0))
+    x = x._replace(u=x.u + correction(system, y, size, lanes.p) * scale)
+    if x.tangents is not None:
+        unit, size = jnp.where(plain, 1.0, y) * lanes.span, jnp.where(plain, lanes.span, size)
+        x = x._replace(tangents=along_level(system, x.tangents, unit, size, lanes.p))
+    return stored(x)
 
 
 def choose(moved: jax.Array, tried: jax.Array, ahead: Cursor, at: Cursor) -> Cursor:

@@ -21,6 +21,7 @@ from jax import lax
 from .._backend.llvm.functions import LN_2, economised
 from .._model.equations import Equations
 from .field import field, field_and_tangents, traced_once
+from .invariants.totals import Totals
 from .linalg import Matrix, every, identity, stored
 
 # The field sees no smaller magnitude than this, so that rate/state stays accurate; `u` itself goes on down.
@@ -42,6 +43,7 @@ class System:
     equations: Equations
     self_sustained: tuple[bool, ...]  # states whose rate is zero wherever they are zero
     vanishing_together: tuple[tuple[int, ...], ...] = ()  # groups of other states of which that holds
+    totals: Totals = dataclasses.field(default_factory=Totals)  # within which every point is judged
 
     @property
     def size(self) -> int:
@@ -95,11 +97,14 @@ class System:
         y = stored(self.state(u, sign, jnp))
         return self._per_unit(field(self.equations, t, y, p), y, sign)
 
-    @traced_once
-    def box_cox_rate(self, t: jax.Array, w: jax.Array, sign: jax.Array, p: jax.Array) -> jax.Array:
+    def box_cox_state(self, w: jax.Array, sign: jax.Array) -> jax.Array:
         least = math.exp(LOG_SMALLEST / BOX_COX_POWER)
         power = jnp.where(w < least, least, w) ** BOX_COX_POWER
-        y = stored(jnp.where(sign == 0, w, power if self.population.all() else sign * power))
+        return jnp.where(sign == 0, w, power if self.population.all() else sign * power)
+
+    @traced_once
+    def box_cox_rate(self, t: jax.Array, w: jax.Array, sign: jax.Array, p: jax.Array) -> jax.Array:
+        y = stored(self.box_cox_state(w, sign))
         return stored(
             field(self.equations, t, y, p) * stored(jnp.where(sign == 0, 1.0, w / BOX_COX_POWER / y))
         )

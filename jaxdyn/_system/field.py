@@ -29,7 +29,7 @@ def _exact(function: Function) -> Function:
 @traced_once
 @_exact
 def field(equations: Equations, t: jax.Array, y: jax.Array, p: jax.Array) -> jax.Array:
-    return jax.vmap(rate_of(equations), in_axes=(0, 1, 1), out_axes=1)(t, y, p)
+    return jax.vmap(rate_of(equations), in_axes=(0, 1, 1), out_axes=1)(t, y, p[: equations.params])
 
 
 @traced_once
@@ -66,7 +66,7 @@ class Forcing(NamedTuple):
 
 
 def forcing(equations: Equations, *, y: jax.Array, p: jax.Array) -> Forcing:
-    period = jax.vmap(lambda _, p: equations.period(p), in_axes=(1, 1))(y, p)
+    period = jax.vmap(lambda _, p: equations.period(p), in_axes=(1, 1))(y, p[: equations.params])
     first = field(equations, 0 * period, y, p)
 
     def compare(carry: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 
 from .coordinates import SMALLEST, System
-from .field import field_and_jacobian
+from .levels import Elimination
 from .linalg import apply, every, identity, largest, solve, stored
 
 CONVERGED = 1e-10  # a step this small, over the state's magnitude, is the last
@@ -64,20 +64,15 @@ class _Iterate(NamedTuple):
 
 
 def newton(
-    system: System,
-    y: jax.Array,
-    unit: jax.Array,
-    absent: jax.Array,
-    h: jax.Array,
-    iterations: jax.Array,
-    p: jax.Array,
+    field: Elimination, y: jax.Array, absent: jax.Array, h: jax.Array, iterations: jax.Array
 ) -> Solution:
-    """The root near `y`, with the states measured in `unit`, for a trajectory whose steps are `h` long."""
+    """The root near `y`, for a trajectory whose steps are `h` long."""
+    system, unit = field.system, field.unit
     one_signed = system.population | system.keeps_zero
 
     def iterate(now: _Iterate) -> _Iterate:
         z, going, iteration = now.z, now.going, now.iteration
-        f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
+        f, matrix = field.linearised(z)
         f = system.at_zeros(f, z, jnp)
         held = stored((z == 0) & (f == 0) & (one_signed | absent))
         matrix = stored(jnp.where(held[:, None] | held, 0, matrix))
@@ -112,12 +107,12 @@ def newton(
     first = _Iterate(z, 0 * y, iterations > 0, never, never, never, 0 * h, _SHIFT / h, endless, 0)
     end = lax.while_loop(lambda now: now.going.any(), iterate, first)
     z = stored(jnp.where(~one_signed & (jnp.abs(end.z) < _ROUNDING * unit), 0, end.z))
-    f, matrix = field_and_jacobian(system.equations, 0 * h, z, unit, p)
+    f, matrix = field.linearised(z)
     unfinished = ~end.stopped & ~end.lost & (iterations > 0)
     return Solution(
         z,
         end.slack,
-        end.stopped,
+        end.stopped & field.resolves(z),
         unfinished,
         end.creeps >= _CREEPS,
         system.at_zeros(f, z, jnp),

@@ -9,6 +9,7 @@ from .._backend.runner import Runner
 from .._model.equations import Equations
 from .coordinates import System
 from .field import rates
+from .invariants.totals import Totals, totals_of
 
 _DECADES = (0.3, 1, 4, 15)  # how far from the usual size the probes stray, by turns
 _PROBES = 512  # for a model whose sizes and parameters are not known
@@ -49,9 +50,20 @@ def system_for(equations: Equations, run: Runner) -> System:
             return run(rates, equations, t=t, y=y, p=p).f
 
         vanish = rates_that_vanish(field, 1 - np.eye(size), population, _PROBES)
-        system = System(equations, tuple(vanish.diagonal().tolist()))
+        system = System(equations, tuple(vanish.diagonal().tolist()), totals=_unwrapped_totals(equations))
         _systems[equations] = dataclasses.replace(system, vanishing_together=_subspaces(system, field))
     return _systems[equations]
+
+
+def _unwrapped_totals(equations: Equations) -> Totals:
+    """Those that hold no angle, since the engine takes whole turns off its angles."""
+    totals = totals_of(equations)
+    kept = [k for k, members in enumerate(totals.support) if not any(equations.angles[i] for i in members)]
+    return dataclasses.replace(
+        totals,
+        support=tuple(totals.support[k] for k in kept),
+        formulas=tuple(totals.formulas[k] for k in kept),
+    )
 
 
 def _subspaces(system: System, field: Callable[[np.ndarray], np.ndarray]) -> tuple[tuple[int, ...], ...]:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from ...._system.coordinates import NO_SPAN, System
-from ...._system.field import field, field_and_jacobian
+from ...._system.levels import Elimination
 from ...._system.linalg import (
     apply,
     determinant,
@@ -86,7 +86,8 @@ def settle(
     unit = stored(jnp.where(unit == 0, NO_SPAN, unit))
     absent = peak == 0
 
-    root, slack, stopped, unfinished, crept, f, matrix = newton(system, y, unit, absent, h, iterations, p)
+    field = Elimination(system, jnp.abs(y) + NO_SPAN, unit, p)
+    root, slack, stopped, unfinished, crept, f, matrix = newton(field, y, absent, h, iterations)
     found = stopped & balanced(f, matrix, magnitude_of(system, root, unit), jnp)
 
     real, imag, error = spectrum(matrix=matrix)
@@ -115,7 +116,7 @@ def settle(
         jnp.where(swinging, root + _kept_in_orthant(system, root, y, side * swing), corner)
         for side, corner in ((1, far), (-1, near))
     )
-    departure, monotone = _explained(system, root, matrix, [y, far, near], unit, peak, shift, swinging, p)
+    departure, monotone = _explained(field, root, matrix, [y, far, near], peak, shift, swinging)
     gap = jnp.abs(far - root)
     distance = largest(jnp.where(absent, 0, gap / peak))
     close = every(~system.angle | (gap < 1))
@@ -149,29 +150,25 @@ def _kept_in_orthant(system: System, root: jax.Array, y: jax.Array, move: jax.Ar
 
 
 def _explained(
-    system: System,
+    field: Elimination,
     root: jax.Array,
     matrix: jax.Array,
     probes: list[jax.Array],
-    unit: jax.Array,
     peak: jax.Array,
     shift: jax.Array,
     swinging: jax.Array,
-    p: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
     """Compares the field at the recent states, and on the way from the latest, with its linearisation."""
-    eye, t, absent = identity(system.size), 0 * shift, peak == 0
+    system, unit, rate = field.system, field.unit, field.rate
+    eye, absent = identity(system.size), peak == 0
     outside = absent[:, None] | absent
     matrix = stored(jnp.where(outside, -eye * (1 + shift), matrix))
     resolvent = inverse(matrix - eye * shift)
     y, far, _ = probes
     modes = stored([jnp.swapaxes(mode, 0, 1) / size_of(mode) for mode in (matrix - eye * shift, resolvent)])
 
-    def rate(z: jax.Array) -> jax.Array:
-        return system.at_zeros(field(system.equations, t, z, p), z, jnp) / unit
-
     def compare(z: jax.Array) -> tuple[jax.Array, jax.Array]:
-        there = jnp.where(outside, matrix, field_and_jacobian(system.equations, t, z, unit, p)[1])
+        there = jnp.where(outside | field.pivot[:, None], matrix, field.linearised(z)[1])
         relative = stored(product(resolvent, stored(there)))
         change = relative - eye - shift * resolvent
         # A change that is nilpotent, as that of an oscillator's damping is, shows only beside the modes.
@@ -197,7 +194,8 @@ def _explained(
         fraction, most, count = carry
         move = _kept_in_orthant(system, root, y, fraction * offset * unit)
         remainder = rate(root + move) - apply(matrix, move / unit)
-        bend = (jnp.abs(apply(resolvent, stored(remainder))) - noise) / jnp.abs(fraction)
+        bend = jnp.abs(apply(resolvent, stored(jnp.where(field.pivot, 0, remainder)))) - noise
+        bend = jnp.where(field.pivot, 0, bend / jnp.abs(fraction))
         straight = every(bend <= Capture.BEND * room) | (jnp.abs(fraction) > Capture.FIRST_PROBE)
         # A chord's slope changes about half as much as the Jacobian does.
         here = jnp.where(

@@ -5,7 +5,6 @@ import numpy as np
 from ...._integrate.stepping import ROUNDING
 from ...._system.coordinates import LOG_SMALLEST
 from ...._system.eigenvalues import graded_eigenvalues, lapack_eigenvalues, without
-from ...._system.field import rates
 from ...._system.linalg import identity, norm, total
 from ...._system.neutral import may_be_zero, shaken_jacobians, sign_of, zero_band
 from ...._system.roots import confirmed
@@ -19,14 +18,9 @@ from .evidence import MOST_ITERATIONS, Evidence, nearest_root
 
 def confirm(case: Case, points: Trajectories, y: Array) -> tuple[Array, Array]:
     """Which of `y` are roots indeed, and where exactly."""
-
-    def linearised(y: Array, p: Array) -> tuple[Array, Array]:
-        f = case.run(rates, case.system.equations, t=np.zeros(y.shape[1]), y=y, p=p).f
-        return case.system.at_zeros(f, y), case.jacobian(y, p)
-
     start, peak = pick(case.starts, points.index), case.system.state(points.peak, points.sign)
     usual = np.where(start != 0, start, np.where(peak != 0, peak, 1.0))
-    is_root, exact = confirmed(case.system.equations, linearised, y, case.params(points.index), usual)
+    is_root, exact = confirmed(case.system.equations, case.linearised, y, case.params(points.index), usual)
     near = np.abs(exact - y) <= Capture.NEGLIGIBLE * np.maximum(np.abs(y), np.abs(usual))
     return is_root & near.all(axis=0), exact
 
@@ -100,7 +94,7 @@ def _set_aside(matrix: Array, states: Array, points: Trajectories) -> Array:
 def _jacobian(case: Case, points: Trajectories, y: Array, p: Array, peak: Array) -> Array:
     """The Jacobian without the extinct states. Where autodiff fails at a zero, its limit, if any."""
     extinct = points.extinct & points.absent()
-    matrix = without(case.jacobian(y, p), extinct)
+    matrix = without(case.linearised(y, p)[1], extinct)
     broken = ~np.isfinite(matrix).all(axis=(0, 1))
     if broken.any():
         y, p, peak, gone = (pick(a, broken) for a in (y, p, np.where(peak > 0, peak, 1.0), extinct))
@@ -108,7 +102,7 @@ def _jacobian(case: Case, points: Trajectories, y: Array, p: Array, peak: Array)
         lean = 3.0 ** np.arange(len(y))[:, None]
         sizes = Degenerate.NEAR_ZERO * lean, Degenerate.NEARER_ZERO / lean
         near, nearer = (
-            without(case.jacobian(np.where((y == 0) & ~gone, peak * size, y), p), gone) for size in sizes
+            without(case.linearised(np.where((y == 0) & ~gone, peak * size, y), p)[1], gone) for size in sizes
         )
         before, after = np.diagonal(near).T, np.diagonal(nearer).T
         limit = norm(before - after) <= Degenerate.SAME_LIMIT * norm(before)

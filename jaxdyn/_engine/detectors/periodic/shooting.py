@@ -247,7 +247,7 @@ class Round:
         predict(shots, sound, now, self.plan, leap, end)
         shots.update(
             sound,
-            u=landing,
+            u=case.on_level(shots, landing),
             h=np.minimum(done.first_step, done.t / _LEAST_STEPS_A_LAP)
             * more_steps(tolerance, shots.tolerance),
             size=np.where(now.zero, 0, np.maximum(-done.low, done.high)),
