@@ -62,6 +62,7 @@ class Cycle:
     EXACT = 1e-5  # a return within this ends a lap however early it comes, which keeps periods minimal
     NOISY, BLURRED = 10, 100  # a residual, over the lap's noise, that is none: usually, and on a continuum
     SETTLED = 0.2  # the change still to come in a multiplier, over its distance from the unit circle
+    VANISHED, VANISHING_AGE = -100, 60_000  # after so many steps, a multiplier is followed down to this only
     RESOLVED = 300  # a multiplier's distance from 1, over that noise, at which it is told from 1
     NEUTRAL = 1e-7  # the least distance from the unit circle at which a multiplier is off it
     FOLD, FOLD_MARGIN = 1e-3, 3  # within this of 1, a multiplier is blurred by so many times its own drift

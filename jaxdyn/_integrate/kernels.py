@@ -115,6 +115,7 @@ def lap(
     earliest: jax.Array,
     exact: jax.Array,
     probe: jax.Array,
+    vanished: jax.Array,
     extinct: jax.Array,
     forcing_period: jax.Array,
     typical: jax.Array,
@@ -124,7 +125,9 @@ def lap(
     """The return map and its derivative at `u`. It gives up after `steps` steps."""
     lanes = Lanes(**fixed)
     section = PoincareSection(system, lanes.span, radius, earliest, exact, forcing_period)
-    derivative = (Liouville if is_planar(system) else Monodromy)(section, lanes, probe)
+    derivative = (Liouville if is_planar(system) else Monodromy)(
+        section, lanes, probe, vanished if method.implicit else None
+    )
     observers = [section, InterpolatedExtremes(), Mean(system, typical, duration), derivative]
     march = March(system, method, lanes, derivative.dynamics, observers)
     first = march.begin(jnp.zeros_like(h), Motion(u, derivative.first_tangents(extinct)), h, size)

@@ -137,7 +137,7 @@ def attempt(
 
 
 def projected(system: System, method: Method, lanes: Lanes, x: Motion, size: jax.Array) -> Motion:
-    """Back on the level set of the totals, which each step's error leaves where they are not linear in `u`."""
+    """Back on the level set of the totals. In logarithms it is curved, and each step's error leaves it."""
     if not system.totals:
         return x
     plain = lanes.sign == 0

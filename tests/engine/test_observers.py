@@ -39,6 +39,7 @@ def lap(case, **given):
         "forcing_period": 0,
         "duration": 6,
         "probe": [0] * len(ones),
+        "vanished": -np.inf,
     }
     return run(kernels.lap, case, span=ones, typical=ones, **usual | given)
 

@@ -1,5 +1,6 @@
 """What the flow does to small perturbations, which are measured in units of the spans."""
 
+import math
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -10,6 +11,8 @@ from ..._system.linalg import TINY, apply, direction, identity, stored, total
 from ..march import Observer, Step
 from ..stepping import Cursor, Lanes, Motion, rough_log
 from .sections import PoincareSection
+
+_UNSEEN = 1e-12  # a size far below any tolerance
 
 
 class Tangents(Observer):
@@ -65,11 +68,17 @@ class Monodromy(Tangents):
     most that one grows from anywhere, and the strain. That is the largest |J·δ|/|f| for a start moved by the
     unit vector `probe`, or by any if that is zero. After a move well below 1/strain, no root lies between
     the old lap and the new.
+
+    Where every mode across the flow is stiff, following their decay takes a step for each e-fold. Once the
+    growth is below `vanished` it is no longer followed, and comes out as an upper bound.
     """
 
     columns = ("matrix", "growth", "most_growth", "amplification", "strain")
 
-    def __init__(self, section: PoincareSection, lanes: Lanes, probe: jax.Array) -> None:
+    def __init__(
+        self, section: PoincareSection, lanes: Lanes, probe: jax.Array, vanished: Any = None
+    ) -> None:
+        self.vanished = vanished
         self.system, self.section, self.lanes, self.probe = section.system, section, lanes, probe
 
     def begin(self, at: Cursor) -> Any:
@@ -97,7 +106,16 @@ class Monodromy(Tangents):
         squared = jnp.where(total(self.probe**2) > 0, total(along**2), total(rates**2))
         strain = growth + (rough_log(squared) - rough_log(total((end.k.u * self.section.per_span) ** 2))) / 2
         error = growth + rough_log(total(tangents**2)) / 2
+        if self.vanished is not None:
+            growth, step = self._let_go(growth, step)
         return memory.after(step.moved, growth, error, jnp.where(self.section.forced, -jnp.inf, strain)), step
+
+    def _let_go(self, growth: jax.Array, step: Step) -> tuple[jax.Array, Step]:
+        """Makes tangents that have all but vanished too small for the step control to follow their decay."""
+        gone, end = growth < self.vanished, step.end
+        scale = jnp.where(gone, _UNSEEN, 1.0)
+        x, k = (motion._replace(tangents=motion.tangents * scale) for motion in (end.x, end.k))
+        return growth - jnp.where(gone, math.log(_UNSEEN), 0), step._replace(end=end._replace(x=x, k=k))
 
     def report(self, memory: Any, at: Cursor, integrals: Any) -> tuple[Any, ...]:
         heading, (flow, speed) = self.section.heading, self._arrival(at)

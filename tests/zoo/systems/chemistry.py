@@ -6,7 +6,7 @@ import jax.numpy as jnp
 
 from jaxdyn import Model
 
-from ..cases import CYCLE, DIVERGENCE, NEUTRAL, STABLE, UNDECIDED, Near, System, computed, exact
+from ..cases import CYCLE, DIVERGENCE, NEUTRAL, STABLE, Near, System, computed, exact
 
 
 def robertson(t, y, p):
@@ -65,7 +65,7 @@ BRUSSELATOR = System(
         computed("small cycle", {"b": 2.01}, CYCLE, 3000),
         computed("spikes", {"b": 50}, CYCLE, 8000),
         exact("slow spiral", {"b": 1.999}, STABLE, final=(1, 1.999), exponent=-5e-4),
-        exact("at the Hopf point", {"b": 2}, NEUTRAL, excused=(UNDECIDED,), final=(1, 2)),
+        exact("at the Hopf point", {"b": 2}, NEUTRAL, final=(1, 2)),
     ],
     stiff=True,
 )

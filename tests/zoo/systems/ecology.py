@@ -49,7 +49,7 @@ ENRICHMENT = System(
         exact("just before the Hopf point", {"K": 2.99}, STABLE, final=(1, 2 * (1 - 1 / 2.99))),
         exact("a hair before the Hopf point", {"K": 2.9999}, STABLE, final=(1, 2 * (1 - 1 / 2.9999))),
         exact("a hair past the Hopf point", {"K": 3.0001}, CYCLE, period=Near(2 * pi * sqrt(6), 1e-3)),
-        exact("at the Hopf point", {"K": 3}, NEUTRAL, excused=(UNDECIDED,), final=(1, 4 / 3)),
+        exact("at the Hopf point", {"K": 3}, NEUTRAL, final=(1, 4 / 3)),
         exact("at the transcritical point", {"K": 1}, NEUTRAL, final=(Near(1, 1e-4), Near(0, 1e-4))),
         exact("predator barely persists", {"K": 1.00001}, STABLE, final_x=1, survivors="x+y"),
         exact("predator barely starves", {"K": 0.99999}, STABLE, final=(0.99999, 0), survivors="x"),
@@ -85,7 +85,7 @@ LOTKA_VOLTERRA = System(
         exact("tiny closed orbit", {"x": 1.0001}, NEUTRAL_CYCLE, period=2 * pi),
         exact("at the centre", {"x": 1}, NEUTRAL, final=(1, 1)),
         exact("slow spiral", {"crowding": 1e-3}, STABLE, final=(1, 0.999), exponent=-5e-4),
-        exact("very slow spiral", {"crowding": 1e-5}, STABLE, excused=(UNDECIDED,), exponent=-5e-6),
+        exact("very slow spiral", {"crowding": 1e-5}, STABLE, exponent=-5e-6),
         exact("prey alone", {"y": 0}, DIVERGENCE),
     ],
 )

@@ -13,7 +13,6 @@ from ..cases import (
     NEUTRAL_CYCLE,
     STABLE,
     TORUS,
-    UNDECIDED,
     UNSTABLE,
     Near,
     System,
@@ -139,7 +138,7 @@ DUFFING = System(
         _response("linear, with a long beat", 2, friction=1e-3),
         exact("frictionless, incommensurate", _LINEAR | {"friction": 0, "w": sqrt(2)}, TORUS),
         exact("frictionless, commensurate", _LINEAR | {"friction": 0, "w": 3}, NEUTRAL_CYCLE, period=2 * pi),
-        exact("frictionless resonance", _LINEAR | {"friction": 0}, DIVERGENCE, excused=(UNDECIDED,)),
+        exact("frictionless resonance", _LINEAR | {"friction": 0}, DIVERGENCE),
         # The first tongue of Mathieu's equation opens at pump = 2·friction; each frozen Jacobian is stable.
         exact("parametric resonance", _MATHIEU | {"pump": 0.5}, DIVERGENCE),
         exact(

@@ -1,4 +1,4 @@
-"""Fields with corners and jumps. Where the attractor touches one, `undecided` is excused."""
+"""Fields with corners and jumps. Where the attractor slides along a jump, `undecided` is excused."""
 
 from math import log, pi
 
@@ -45,7 +45,7 @@ REFUGE = System(
         computed("cycle that skims the refuge", {}, CYCLE, 1000),
         exact("stabilised", {"refuge": 1, "x": 0.1}, STABLE, final=(2, 3)),
         exact("all prey hidden", {"refuge": 9, "x": 12}, STABLE, final=(8, 0), survivors="x", exponent=-0.5),
-        exact("rest on the corner", {"refuge": 8}, STABLE, excused=_MAY_GIVE_UP, final=(8, 0)),
+        exact("rest on the corner", {"refuge": 8}, STABLE, final=(8, 0)),
     ],
 )
 
@@ -86,7 +86,6 @@ RELAY = System(
             "cycle across jumps",
             {},
             CYCLE,
-            excused=_MAY_GIVE_UP,
             period=6 * log(_GOLDEN),
             max_a=1 / _GOLDEN,
             min_a=-1 / _GOLDEN,
@@ -105,10 +104,8 @@ CHUA = System(
     Model(chua, {"x": 0.7, "y": 0, "z": 0}, {"alpha": 9}),
     [
         exact("rest", {"alpha": 5, "x": 1.4, "z": -1.4}, STABLE, final=(1.5, 0, -1.5)),
-        computed(
-            "cycle across a corner", {"alpha": 7.8, "x": 1.4, "z": -1.4}, CYCLE, 400, excused=_MAY_GIVE_UP
-        ),
-        computed("double scroll", {}, CHAOS, 300, excused=_MAY_GIVE_UP),
+        computed("cycle across a corner", {"alpha": 7.8, "x": 1.4, "z": -1.4}, CYCLE, 400),
+        computed("double scroll", {}, CHAOS, 300),
     ],
 )
 

@@ -11,12 +11,10 @@ from ..cases import (
     CHAOS,
     CYCLE,
     DIVERGENCE,
-    FAILED,
     NEUTRAL,
     NEUTRAL_CYCLE,
     STABLE,
     TORUS,
-    UNDECIDED,
     UNSTABLE,
     Near,
     System,
@@ -77,7 +75,7 @@ PENDULUM = System(
             max_omega=3,
             mean_theta=None,
         ),
-        exact("spins ever faster", {"torque": 1.5, "friction": 0}, DIVERGENCE, excused=(UNDECIDED,)),
+        exact("spins ever faster", {"torque": 1.5, "friction": 0}, DIVERGENCE),
     ],
 )
 
@@ -117,7 +115,7 @@ KEPLER = System(
         _ellipse("comet", 1.4),
         exact("precessing ellipse", {"vy": 1.2, "bulge": 0.05}, TORUS),
         exact("escape", {"vy": 2}, DIVERGENCE),
-        exact("collision", {"vy": 0}, FAILED, excused=(DIVERGENCE,)),
+        exact("collision", {"vy": 0}, DIVERGENCE, reason="finite_time_blowup"),
     ],
 )
 

@@ -81,7 +81,7 @@ def creep(t, y, p):
 CREEP = System(
     Model(creep, {"x": 0}, {"loss": 0}),
     [
-        exact("logarithmic growth", {}, DIVERGENCE, excused=(UNDECIDED,)),
+        exact("logarithmic growth", {}, DIVERGENCE),
         exact("logarithmic growth that ends", {"loss": 1e-20}, STABLE, final_x=log(1e20), exponent=-1e-20),
         exact("slows to a steady drift", {"loss": -1e-6}, DIVERGENCE),
         exact("violent start", {"loss": 0.5, "x": -50}, STABLE, final_x=log(2)),
@@ -143,11 +143,11 @@ BAUTIN = System(
         _outer_cycle("just before the fold of cycles", -0.2499),
         exact("ghost of a cycle", {"mu": -0.2501}, STABLE, final=(0, 0)),
         exact("faint ghost of a cycle", {"mu": -0.250001}, STABLE, final=(0, 0)),
-        exact("at the fold of cycles", {"mu": -0.25}, NEUTRAL_CYCLE, excused=(UNDECIDED,), period=2 * pi),
+        exact("at the fold of cycles", {"mu": -0.25}, NEUTRAL_CYCLE, period=2 * pi),
         _outer_cycle("just past a supercritical Hopf point", 1e-4, b=-1),
         _outer_cycle("slow escape from a focus", 1e-3, b=-1, x=1e-8),
         exact("just before a supercritical Hopf point", {"mu": -1e-5, "b": -1}, STABLE, exponent=-1e-5),
-        exact("at a supercritical Hopf point", {"mu": 0, "b": -1}, NEUTRAL, excused=(UNDECIDED,)),
+        exact("at a supercritical Hopf point", {"mu": 0, "b": -1}, NEUTRAL),
         _outer_cycle("at a subcritical Hopf point", 0, x=0.02),
         _outer_cycle("many turns to each e-fold", 1, w=300, x=0.1),
         _outer_cycle("many e-folds to each turn", 1, w=0.01),

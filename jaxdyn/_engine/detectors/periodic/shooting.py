@@ -71,6 +71,7 @@ def run_laps(case: Case, shots: Shots) -> Lap:
     inputs |= {
         "size": np.where(system.population, np.abs(shots.u), shots.size),
         "exact": np.where(_is_overlong(shots), 0, Cycle.EXACT),
+        "vanished": np.where(shots.steps > Cycle.VANISHING_AGE, Cycle.VANISHED, -np.inf),
         "extinct": shots.extinct & shots.absent(),
         "p": case.params(shots.index),
         "amplitude": np.maximum(ahead.amplitude, _EPSILON / shots.tolerance),
