@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ._plot.trajectories import plot_time_series as plot_time_series
     from ._points.grid import grid as grid
     from ._points.sample import sample as sample
+    from ._read.reading import parse_model as parse_model
     from ._read.reading import read_model as read_model
     from ._sweep.refine import refine as refine
     from ._sweep.sweep import sweep as sweep
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 # Loaded on first use, so that `jaxdyn --help` and reading an atlas do not wait for JAX.
 _HOMES = {
     "Model": "._model.model",
+    "parse_model": "._read.reading",
     "read_model": "._read.reading",
     "grid": "._points.grid",
     "sample": "._points.sample",

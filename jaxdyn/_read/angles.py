@@ -1,0 +1,40 @@
+"""Which states are angles: the field depends on them, and repeats when they grow by 2π."""
+
+import numpy as np
+
+from .._model.model import Model
+from .probes import Probes
+
+_ROUNDING = 1e-7  # of a rate's size and swing: a smaller change after a turn is none
+_FELT = 1e-4  # of a rate's size: a larger change after a part of a turn is a dependence
+_FARTHEST = 1e4  # adding 2π to a larger angle loses too many digits
+_PARTS_OF_A_TURN = (1.0, 2.5)  # radians, and no simple fraction of 2π
+
+
+def angles_of(model: Model, probes: Probes) -> list[str]:
+    if not probes.has_any("sin", "cos", "tan", "rem", "floor"):
+        return []
+    repeats, felt = _effect_of_turning(probes)
+    return [name for name, is_angle in zip(model.states, repeats & felt, strict=True) if is_angle]
+
+
+def turn_changes_nothing(model: Model) -> list[str]:
+    """The angles, and the states on which nothing depends."""
+    repeats, _ = _effect_of_turning(Probes(model))
+    return [name for name, same in zip(model.states, repeats, strict=True) if same]
+
+
+@np.errstate(all="ignore")
+def _effect_of_turning(probes: Probes) -> tuple[np.ndarray, np.ndarray]:
+    """For each state: whether a whole turn changes no rate, and whether a part of one changes some."""
+    y = np.fmod(probes.signed_states(), _FARTHEST)
+    turns = np.array([0, 2 * np.pi, *_PARTS_OF_A_TURN])
+    # The axes are the state, the turn, the state that is turned, and the probe.
+    turned = y[:, None, None] + turns[:, None, None] * np.eye(len(y))[:, None, :, None]
+    f = probes.rates(probes.times(), turned, probes.nudged_parameters())
+    before, after = f[:, 0], f[:, 1]
+    swing = np.abs(f[:, 2:] - before[:, None]).max(axis=1)
+    # Where terms cancel, as in 1 − cos(x) near 0, the rounding is that of the swing and not of the rate.
+    differs = np.abs(after - before) > _ROUNDING * (np.abs(before) + swing)
+    differs |= np.isfinite(before) != np.isfinite(after)
+    return ~differs.any(axis=(0, 2)), (swing > _FELT * np.abs(before)).any(axis=(0, 2))

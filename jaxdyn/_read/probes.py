@@ -1,0 +1,68 @@
+"""A model's rates at many scattered points, with no kernel compiled."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend import core
+
+from .._model.dataflow import nested
+from .._model.model import Model
+
+PROBES = 256  # for each question about each state
+_DECADES = (0.3, 1, 2, 4, 9)  # how far from the usual size the probes stray, by turns
+_TIMES = (-2, 4)  # the decades of the times tried
+_NUDGE = (0.8, 1.25)  # the factors by which parameters are moved, to tell a rule from a coincidence
+
+
+class Probes:
+    """Points are columns. Every draw is seeded, so a text is always read in the same way."""
+
+    def __init__(self, model: Model) -> None:
+        self.names = list(model.params)
+        self.start = np.array(list(model.states.values()))
+        self.defaults = np.array(list(model.params.values()), float)
+
+        def field(t: Any, y: Any, *p: Any) -> Any:
+            return model.field(t, y, dict(zip(self.names, p, strict=True)))
+
+        with jax.enable_x64(True):
+            self.jaxpr = jax.make_jaxpr(field)(np.float64(0), self.start, *self.defaults)
+
+    def has_any(self, *primitives: str) -> bool:
+        return any(eqn.primitive.name in primitives for inner in nested(self.jaxpr) for eqn in inner.eqns)
+
+    def rates(self, t: np.ndarray, y: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """For `y` of shape (states, ..., probes). The time and each parameter are broadcast to the rest."""
+        shape = np.broadcast_shapes(y.shape[1:], t.shape)
+
+        def flat(values: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(values, shape).ravel()
+
+        with jax.enable_x64(True):
+            (f,) = jax.vmap(core.jaxpr_as_fun(self.jaxpr))(
+                flat(t), np.stack([flat(state) for state in y], axis=1), *map(flat, p)
+            )
+        return np.asarray(f).T.reshape(len(y), *shape)
+
+    def times(self) -> np.ndarray:
+        return 10 ** np.random.default_rng(0).uniform(*_TIMES, PROBES)
+
+    def positive_states(self) -> np.ndarray:
+        """Half of them around the size of the start, and half around 1."""
+        size = np.where(self.start == 0, np.abs(self.start).max() or 1, np.abs(self.start))
+        centre = np.where(np.arange(PROBES) % 2, size[:, None], 1)
+        return centre * 10 ** (
+            np.resize(_DECADES, PROBES) * np.random.default_rng(1).uniform(-1, 1, centre.shape)
+        )
+
+    def signed_states(self) -> np.ndarray:
+        """Half of them positive, where a field with logarithms or roots is defined."""
+        y = self.positive_states()
+        y[:, PROBES // 2 :] *= np.random.default_rng(2).choice([-1, 1], (len(y), PROBES // 2))
+        return y
+
+    def nudged_parameters(self) -> np.ndarray:
+        """None is zero, so that a term which the file switches off is seen too."""
+        factors = np.random.default_rng(3).uniform(*_NUDGE, (len(self.defaults), PROBES))
+        return np.where(self.defaults == 0, 1, self.defaults)[:, None] * factors

@@ -1,0 +1,102 @@
+"""The operations of a text's formulas, each made once, with the constant ones worked out."""
+
+from typing import Any
+
+from .program import Program, Step, computed, program_for
+
+_TESTS = ("<", ">", "<=", ">=", "==", "!=", "&", "|")
+_HIGHEST_PRODUCT = 64  # a whole power up to this is taken by multiplying
+
+
+class Graph:
+    """A value is the place of the step that gives it."""
+
+    def __init__(self) -> None:
+        self._steps: list[Step] = []
+        self._places: dict[Any, int] = {}
+        # What a step gives at the parameters' values in the text; None if it moves with the state or time.
+        self._at_defaults: list[Any] = []
+        self._frozen: set[int] = set()
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    def number(self, value: float) -> int:
+        return self._added(Step("number", (), value), value)
+
+    def time(self) -> int:
+        return self._added(Step("time"), None)
+
+    def state(self, place: int) -> int:
+        return self._added(Step("state", (), place), None)
+
+    def parameter(self, name: str, value: float) -> int:
+        return self._added(Step("parameter", (), name), value)
+
+    def constant(self, value: int) -> Any:
+        """The number, if it depends on nothing."""
+        return self._steps[value].detail if self._steps[value].operation == "number" else None
+
+    def at_defaults(self, value: int) -> Any:
+        return self._at_defaults[value]
+
+    def freeze(self, value: int) -> None:
+        """Makes constants of the parameters that a value depends on."""
+        waiting = [value]
+        while waiting:
+            if (place := waiting.pop()) not in self._frozen:
+                self._frozen.add(place)
+                waiting += self._steps[place].operands
+
+    def frozen_parameters(self) -> list[str]:
+        steps = (self._steps[place] for place in sorted(self._frozen))
+        return [step.detail for step in steps if step.operation == "parameter"]
+
+    def settle(self) -> None:
+        """Puts numbers in place of all that is frozen. Call it once, before asking for programs."""
+        for place in self._frozen:
+            self._steps[place] = Step("number", (), self._at_defaults[place])
+
+    def program(self, results: int | tuple[int, ...]) -> Program:
+        return program_for(self._steps, results)
+
+    def binary(self, symbol: str, left: int, right: int) -> int:
+        """One of XPPAUT's operators, whose tests give 0 or 1."""
+        if symbol in ("&", "|"):
+            left, right = self.truth(left), self.truth(right)
+        elif symbol == "/":
+            right = self.apply("divisor", right)
+        elif symbol == "^" and (power := self.constant(right)) is not None and _is_small_whole(power):
+            if self.constant(left) is None:
+                right = self.number(int(power))  # whose derivative is defined at zero and below
+        value = self.apply(symbol, left, right)
+        return self.apply("indicator", value) if symbol in _TESTS else value
+
+    def truth(self, value: int) -> int:
+        step = self._steps[value]
+        return (
+            step.operands[0] if step.operation == "indicator" else self.apply("!=", value, self.number(0.0))
+        )
+
+    def apply(self, operation: str, *operands: int) -> int:
+        step = Step(operation, operands)
+        if step in self._places:
+            return self._places[step]
+        known = [self._at_defaults[place] for place in operands]
+        value = None if None in known else computed(operation, known)
+        if value is not None and all(self.constant(place) is not None for place in operands):
+            self._places[step] = self.number(value)
+            return self._places[step]
+        return self._added(step, value)
+
+    def _added(self, step: Step, at_defaults: Any) -> int:
+        key = repr(step.detail) if step.operation == "number" else step  # 1, 1.0 and True are equal
+        if key not in self._places:
+            self._places[key] = len(self._steps)
+            self._steps.append(step)
+            self._at_defaults.append(at_defaults)
+        return self._places[key]
+
+
+def _is_small_whole(number: float) -> bool:
+    return abs(number) <= _HIGHEST_PRODUCT and number % 1 == 0
