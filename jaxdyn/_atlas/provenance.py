@@ -1,5 +1,6 @@
 """The link between an atlas and its model: making the record, and finding the model again."""
 
+import dataclasses
 import datetime
 import inspect
 import os
@@ -63,18 +64,17 @@ def library_versions() -> dict[str, str]:
 
 
 def model_of(atlas: Atlas, model: Model | None = None) -> Model:
-    """The atlas's model with the recorded values: the one given, the one swept here, or a built-in one."""
-    from .. import models
+    """The atlas's model as it was swept: the one given, or swept here, or in its text, or built in."""
     from .._model.equations import trace
 
     record = atlas._record
     if model is None:
-        model = atlas._model or getattr(models, record.name, None)
-        if not isinstance(model, Model):
-            raise JaxdynError(
-                f"This needs the equations of {record.name}, and an atlas stores no code that could be run. "
-                "Give the model: model=... in Python, or --model FILE.py:NAME on the command line."
-            )
+        model = atlas._model or _stored_model(record)
+    elif isinstance(model, Model) and model._text is not None and list(model.states) == list(record.states):
+        # A file does not declare these, so they may have been given or worked out otherwise for the sweep.
+        model = dataclasses.replace(
+            model, states=record.states, nonnegative=record.nonnegative, angles=record.angles
+        )
     fingerprint = trace(model).fingerprint
     fix = "Give the model that was swept: model=... in Python, or --model FILE.py:NAME on the command line."
     declared = (list(model.states), list(model.params), bool(model.nonnegative), list(model.angles))
@@ -82,14 +82,35 @@ def model_of(atlas: Atlas, model: Model | None = None) -> Model:
         raise JaxdynError(f"The states or parameters of {model.name} are not those of this atlas. {fix}")
     if not record.is_of(*_parts(fingerprint)):
         # Another JAX traces the same source to other operations.
-        if record.versions["jax"] == library_versions()["jax"] or _source(model.field) != record.source:
+        if record.versions["jax"] == library_versions()["jax"] or not _same_source(model, record):
             raise JaxdynError(f"The equations of {model.name} are not those of this atlas. {fix}")
         warnings.warn(
             f"The atlas was made with JAX {record.versions['jax']}, so only the source text of {model.name} "
             "could be checked against it, and not the constants that it closes over.",
             stacklevel=3,
         )
-    return model.with_values(**record.states, **record.params)
+    return dataclasses.replace(model, _reduced=record.reduced).with_values(**record.states, **record.params)
+
+
+def _stored_model(record: Record) -> Model:
+    if record.text is not None:
+        from .._read.reading import read_again
+
+        return read_again(record.text, nonnegative=record.nonnegative, angles=record.angles, name=record.name)
+    from .. import models
+
+    model = getattr(models, record.name, None)
+    if not isinstance(model, Model):
+        raise JaxdynError(
+            f"This needs the equations of {record.name}, and an atlas stores no code that could be run. "
+            "Give the model: model=... in Python, or --model FILE.py:NAME on the command line."
+        )
+    return model
+
+
+def _same_source(model: Model, record: Record) -> bool:
+    content = model._text and model._text.content
+    return _source(model.field) == record.source and content == (record.text or {}).get("content")
 
 
 def _parts(fingerprint: str) -> tuple[str, str | None]:

@@ -33,6 +33,7 @@ COMMANDS = {
 _EXAMPLES = """\
 examples:
   jaxdyn sweep rosenzweig_macarthur --vary K=0.5:8:200 --vary d=0.1:0.8:200 --out atlas
+  jaxdyn sweep my_model.ode --vary a=0:1:100 --out mine
   jaxdyn inspect atlas --at K=4,d=0.5
   jaxdyn plot atlas --out atlas.png
 

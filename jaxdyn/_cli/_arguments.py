@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._errors import JaxdynError, unknown_name
 from .._model.model import Model
+from . import _model_files
 
 if TYPE_CHECKING:
     from .._points.points import Points
@@ -20,7 +21,9 @@ _GRID_FORMS = "NAME=LOW:HIGH:COUNT, NAME=LOW:HIGH:COUNT:log, NAME=A,B,C or NAME=
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a built-in model's name, or FILE.py:NAME")
+    parser.add_argument(
+        "model", metavar="MODEL", help="a built-in model's name, an .ode or SBML file, or FILE.py:NAME"
+    )
     parser.add_argument(
         "--set",
         action="append",
@@ -28,19 +31,33 @@ def add_model(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="another value for a parameter or a state's start; may be repeated",
     )
+    parser.add_argument(
+        "--reduce",
+        action="store_true",
+        help="judge within conserved totals and symmetries, and set counters aside, as is always done for an "
+        ".ode or SBML file",
+    )
+    _model_files.add_overrides(parser)
 
 
 def model_from(args: argparse.Namespace) -> Model:
     """The model that the arguments of `add_model` give."""
     values = parse_values(args.set, "--set")
-    if "loaded_model" not in args:  # a model's file is run once
-        args.loaded_model = load_model(args.model)
-    return args.loaded_model.with_values(**values)
+    if "loaded_model" not in args:  # a model's file is run or read once
+        if _model_files.is_model_file(args.model):
+            args.loaded_model = _model_files.read_file(args, values)
+        else:
+            _model_files.refuse_overrides(args)
+            args.loaded_model = load_model(args.model)
+    model = args.loaded_model.with_values(**values)
+    return model.reduced() if args.reduce else model
 
 
 def add_atlas_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--model", metavar="FILE.py:NAME", help="the model that was swept, unless it is a built-in one"
+        "--model",
+        metavar="FILE.py:NAME",
+        help="the model that was swept, unless it is built in or was read from an .ode or SBML file",
     )
 
 
@@ -133,12 +150,18 @@ def sweep_options_from(args: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 
 def load_model(text: str) -> Model:
-    """The built-in model with this name, or the one that `FILE.py:NAME` points to."""
+    """The built-in model with this name, or the one in an `.ode` or SBML file, or at `FILE.py:NAME`."""
+    if _model_files.is_model_file(text):
+        from .._read.reading import read_model
+
+        return read_model(text)
     file, name = (text, "") if text.endswith(".py") else text.rpartition(":")[::2]
     if not file:
         built_in = built_in_models()
         if name not in built_in:
-            raise unknown_name(name, built_in, "a built-in model (your own is FILE.py:NAME)")
+            raise unknown_name(
+                name, built_in, "a built-in model (your own is FILE.ode, FILE.xml or FILE.py:NAME)"
+            )
         return built_in[name]
     defined = _run_file(Path(file).expanduser())
     models = {key: value for key, value in defined.items() if isinstance(value, Model)}

@@ -13,7 +13,12 @@ from ._arguments import built_in_models, load_model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("name", nargs="?", metavar="NAME", help="a built-in model's name, or FILE.py:NAME")
+    parser.add_argument(
+        "name",
+        nargs="?",
+        metavar="NAME",
+        help="a built-in model's name, an .ode or SBML file, or FILE.py:NAME",
+    )
 
 
 def run(args: argparse.Namespace) -> None:

@@ -39,7 +39,7 @@ class Probes:
         def flat(values: np.ndarray) -> np.ndarray:
             return np.broadcast_to(values, shape).ravel()
 
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), jax.default_device(jax.devices("cpu")[0]):
             (f,) = jax.vmap(core.jaxpr_as_fun(self.jaxpr))(
                 flat(t), np.stack([flat(state) for state in y], axis=1), *map(flat, p)
             )

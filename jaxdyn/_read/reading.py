@@ -60,7 +60,7 @@ def read_model(
     """
     if not isinstance(path, str | os.PathLike) or "\n" in str(path):
         raise JaxdynError(
-            f"read_model takes a file's path, not {path!r:.60}. For equations as text, use jaxdyn.parse_model."
+            f"read_model takes a file's path, not {path!r:.60}. For the equations, use jaxdyn.parse_model."
         )
     file = Path(path).expanduser()
     content = _content(file)
@@ -112,7 +112,7 @@ def _is_path(text: str) -> bool:
 def _content(file: Path) -> str:
     if not os.path.isfile(file):
         problem = "is not a file" if os.path.exists(file) else "does not exist"
-        raise JaxdynError(f"The model's file {str(file):.200} {problem}.")
+        raise JaxdynError(f"The model's file {file!s:.200} {problem}.")
     if file.suffix.lower() in _MAP_SUFFIXES:
         raise JaxdynError(f"{file} is a map, by its suffix. jaxdyn classifies differential equations only.")
     if (size := file.stat().st_size) > _MOST_BYTES:

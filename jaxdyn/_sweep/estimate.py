@@ -57,7 +57,7 @@ def estimate(model: Model, points: Any, out: str | Path | None, options: Mapping
     pool = start_workers(job, options.get("device"), options.get("workers"), options.get("client"))
     with contextlib.closing(pool):
         record = new_record(
-            model, job.equations.fingerprint, points, job.settings.describe(), pool.description
+            job.model, job.equations.fingerprint, points, job.settings.describe(), pool.description
         )
         missing = record.count - (0 if folder is None else _saved(folder, record, overwrite))
         share = min(FIRST_SHARE, record.count)

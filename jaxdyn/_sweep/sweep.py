@@ -65,7 +65,7 @@ def sweep(
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(contextlib.closing(start_workers(job, device, workers, client)))
         record = new_record(
-            model, job.equations.fingerprint, points, job.settings.describe(), pool.description
+            job.model, job.equations.fingerprint, points, job.settings.describe(), pool.description
         )
         if folder is not None:
             stack.enter_context(files.sole_writer(folder))
@@ -81,11 +81,15 @@ def sweep(
                     f"the same command again{', without overwrite' * overwrite}."
                 )
             raise
-    return Atlas(destination.record, destination.parts, destination.folder, model)
+    return Atlas(destination.record, destination.parts, destination.folder, job.model)
 
 
 def prepare(model: Model, points: Any, max_steps: int, solver: Any) -> tuple[Job, Points]:
     """Checks all that can be checked without workers or a folder."""
+    if isinstance(model, Model) and model._text is not None:
+        from .._read.signs import fitted_to_points
+
+        model, points = fitted_to_points(model, points)
     job = Job(model, trace(model), Settings(max_steps, solver))
     points = as_points(model, points)
     checks.check_count(model, points)

@@ -28,6 +28,7 @@ _ADVICE = {
     "'": "A formula cannot use a derivative; name the rate as a fixed quantity.",
     "&": "Write 'and' as a single &.",
     "|": "Write 'or' as a single |.",
+    "[": "Its ] is missing.",
     "%": "A remainder is mod(a,b).",
     ",": "Decimals have a point, and a line has one formula.",
 }
@@ -145,7 +146,7 @@ class _Parser:
         return Call("-", (tree,)) if negative else tree
 
     def _sign(self) -> bool:
-        """Whether a minus comes next. XPPAUT rejects one after an operator, where it has its usual meaning."""
+        """Whether a minus comes next. After an operator XPPAUT rejects one; here it is allowed."""
         return self._next in ("+", "-") and self._take() == "-"
 
     def _power(self) -> Tree:

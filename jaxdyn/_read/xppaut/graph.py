@@ -66,9 +66,8 @@ class Graph:
             left, right = self.truth(left), self.truth(right)
         elif symbol == "/":
             right = self.apply("divisor", right)
-        elif symbol == "^" and (power := self.constant(right)) is not None and _is_small_whole(power):
-            if self.constant(left) is None:
-                right = self.number(int(power))  # whose derivative is defined at zero and below
+        elif symbol == "^" and self.constant(left) is None and _is_small_whole(self.constant(right)):
+            right = self.number(int(self.constant(right)))  # a product, with every derivative at zero
         value = self.apply(symbol, left, right)
         return self.apply("indicator", value) if symbol in _TESTS else value
 
@@ -98,5 +97,5 @@ class Graph:
         return self._places[key]
 
 
-def _is_small_whole(number: float) -> bool:
-    return abs(number) <= _HIGHEST_PRODUCT and number % 1 == 0
+def _is_small_whole(number: float | None) -> bool:
+    return number is not None and abs(number) <= _HIGHEST_PRODUCT and number % 1 == 0

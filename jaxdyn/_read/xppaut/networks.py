@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from .declarations import Symbol, key
-from .formulas import Call, Name, Tree
+from .formulas import Call, Name
 
 _FORMS = (
     "conv(even|periodic|0,N,M,WEIGHTS,FIRST), mmult(M,N,WEIGHTS,FIRST) or sparse(N,M,WEIGHTS,PLACES,FIRST)"
@@ -45,7 +45,7 @@ def terms(network: Symbol, j: int, whole_entry: Callable[[str, int], int]) -> It
             raise line.error(f"this special sum is not supported. The forms are {_FORMS}.")
 
 
-def _edge(ends: Tree) -> str:
+def _edge(ends: object) -> str:
     """The first letter of how a convolution treats the array's ends, or nothing if it is no such word."""
     letter = "0" if ends == 0 else key(ends.spelling)[0] if isinstance(ends, Name) else ""
     return letter if letter in ("e", "p", "0") else ""

@@ -35,23 +35,9 @@ def _mod(xp: Any, a: Any, b: Any) -> Any:
     return xp.where(rest < 0, rest + b, rest)
 
 
-_SAME_NAME = (
-    "sin",
-    "cos",
-    "tan",
-    "sinh",
-    "cosh",
-    "tanh",
-    "exp",
-    "log",
-    "log10",
-    "sqrt",
-    "abs",
-    "sign",
-    "ceil",
-)
 _OF_ONE = {
-    **{name: _from_numpy(name) for name in (*_SAME_NAME, "asin", "acos", "atan")},
+    **{name: _from_numpy(name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh")},
+    **{name: _from_numpy(name) for name in ("tanh", "exp", "log", "log10", "sqrt", "abs", "sign", "ceil")},
     "ln": _from_numpy("log"),
     "flr": _from_numpy("floor"),
     "heav": lambda xp, x: xp.where(x < 0, 0.0, 1.0),
@@ -69,9 +55,20 @@ _OF_TWO = {
 FUNCTIONS = dict.fromkeys(_OF_ONE, 1) | dict.fromkeys(_OF_TWO, 2)
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": operator.pow},
-    **{"<": operator.lt, ">": operator.gt, "<=": operator.le, ">=": operator.ge},
-    **{"==": operator.eq, "!=": operator.ne, "&": operator.and_, "|": operator.or_, "negative": operator.neg},
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "<": operator.lt,
+    ">": operator.gt,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "&": operator.and_,
+    "|": operator.or_,
+    "negative": operator.neg,
 }
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **_OF_ONE,

@@ -16,7 +16,7 @@ _FEATURES = [
         (r"\b(?:ran|normal|poisson|gill) *\(", "random numbers (noise)", _ONLY_ODES),
         (_KEYWORD.format("w"), "wiener variables (noise)", _ONLY_ODES),
         (_KEYWORD.format("ma"), "Markov variables", _ONLY_ODES),
-        (_KEYWORD.format("v") + r"|\bint *[[{]", "Volterra integral equations", _ONLY_ODES),
+        (_KEYWORD.format("v") + r"|\bint *[\[{]", "Volterra integral equations", _ONLY_ODES),
         (_KEYWORD.format("so") + r"|^0 *=", "algebraic equations", _ONLY_ODES),
         (r"^[^=(]+\( *t *\+ *1 *\) *=", "maps (difference equations)", _ONLY_ODES),
         (_KEYWORD.format("g"), "global events", "A state cannot jump."),

@@ -137,7 +137,12 @@ def _passed_over(found: Declarations, text: str, line: Line) -> None:
 _Reader = Callable[[Declarations, str, Line], None]
 # XPPAUT looks no further into a keyword than these letters.
 _READERS: dict[str, _Reader] = {
-    **{"p": _parameters, "n": _constants, "i": _starts, "au": _output, "ta": _table, "sp": _network},
+    "p": _parameters,
+    "n": _constants,
+    "i": _starts,
+    "au": _output,
+    "ta": _table,
+    "sp": _network,
     **dict.fromkeys(("se", "b", "on"), _passed_over),
 }
 
