@@ -47,7 +47,7 @@ def start_of(flow, row):
 def judge(structure, row):
     """`row` maps the atlas's columns, with every state and parameter among them, to their values."""
     judgement = _judge(Flow(structure, row), row)
-    if judgement.finding == "wrong" and not structure.nonnegative and KINDS[row["outcome"]] != "equilibrium":
+    if judgement.finding == "wrong" and not structure.nonnegative:
         return _judge(Flow(structure, row, FINE_FLOOR), row)
     return judgement
 

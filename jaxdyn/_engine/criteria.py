@@ -47,6 +47,7 @@ class Degenerate:
     ON_LINE, NEAR_MULTIPLE_ROOT = 1e-5, 1e-2  # the distances that count as having arrived
     DRIFT = 1e-4  # away from a multiple root, which the solver's errors can explain
     AT_SADDLE, SADDLE_FOLDS = 1e-4, 40  # how near an unstable root a point must stay, and for how long
+    NOISE = 1e-14  # of a rate over its terms at the states' usual sizes
     UNEXCITED = 1e-9  # the unstable mode's share of a start that lies in an invariant subspace
     AT_SINGULARITY = 1e-12  # the distance from a root with no Jacobian at which the point is on it
     # A Jacobian has a limit at a zero if its diagonal agrees so well at these two distances.

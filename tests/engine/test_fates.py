@@ -161,9 +161,9 @@ def test_a_slow_mode_keeps_its_sign_beside_one_that_is_decades_faster(damping):
     model = jaxdyn.Model(
         lambda t, y, p: [y[1], -p["k"] * y[1] - y[0] - y[0] ** 3], {"x": 1, "v": 0}, {"k": damping}
     )
-    row = rows(model, jaxdyn.grid(k=[damping])).iloc[0]
-    assert row.outcome == "stable_equilibrium"
-    assert row.exponent == pytest.approx(-1 / damping, rel=1e-6)
+    table = rows(model, jaxdyn.grid(v=[0, 40]))
+    assert (table.outcome == "stable_equilibrium").all() and (table.final_x.abs() < 1e-9).all()
+    assert list(table.exponent) == pytest.approx([-1 / damping] * 2, rel=1e-6, abs=0)
 
 
 def test_a_slowly_dying_swing_against_the_forcing_is_no_torus():
@@ -178,6 +178,18 @@ def test_a_slowly_dying_swing_against_the_forcing_is_no_torus():
     row = rows(model, jaxdyn.grid(x=[model.states["x"]])).iloc[0]
     assert row.outcome == "limit_cycle"
     assert (row.period, row.exponent) == pytest.approx((period, -0.0021962086770135735 / 2), rel=1e-3)
+
+
+def test_forced_chaos_that_is_decided_as_the_steps_run_out_ends_at_phase_zero():
+    """The third state is cos t."""
+
+    def field(t, y, p):
+        return [y[1], 7.5 * jnp.cos(t) - 0.05 * y[1] - y[0] ** 3, jnp.cos(t) - jnp.sin(t) - y[2]]
+
+    model = jaxdyn.Model(field, {"x": 3, "v": 4, "clock": 1}, forcing_period=2 * np.pi)
+    table = jaxdyn.sweep(model, jaxdyn.grid(x=3 + 1e-3 * np.arange(8)), max_steps=110_000, progress=False)
+    cut_short = table.to_pandas().query("outcome == 'chaos' and steps >= 110_000")
+    assert len(cut_short) and list(cut_short.final_clock) == pytest.approx([1] * len(cut_short), abs=1e-4)
 
 
 def test_stiff_linear_growth_is_no_blow_up():

@@ -13,7 +13,7 @@ from ...._system.field import forcing
 from ...._system.linalg import TINY, norm, total
 from ...batch import Array, Record, blank, put
 from ...criteria import Accuracy, Aperiodic, Degenerate
-from ...legs import arrive, kernel_inputs
+from ...legs import arrive, in_phase, kernel_inputs
 from ...trajectories import LEAST_SPAN, Stretch, Trajectories, Unclosed
 from ..base import YOUNG, Detector, done
 from .evidence import BLOCKS, Run, Sums, accept, is_chaotic, is_toroidal
@@ -32,6 +32,9 @@ class _LastLeg(Record):
     high: Array = blank(rank=1)
     fading: Array = blank(False, rank=1)
     tangent: Array = blank(rank=1)
+    final: Array = blank(
+        rank=1
+    )  # the latest state at a forcing's phase zero, which the budget may cut short of
     mean_step: Array = blank()
     tolerance: Array = blank()
     # Under the window, with their changes from the leg before.
@@ -78,7 +81,7 @@ class AperiodicDetector(Detector):
         whole, some = run.whole[decided], points[decided]
         rotating = whole.high - whole.low > 2 * np.pi
         columns = case.extent(some.sign, whole.low, whole.high, whole.integral / whole.time, rotating)
-        columns["final"] = case.reported(some.u, some.sign)
+        columns["final"] = case.memory(_LastLeg).final[:, some.index]
         fading = case.memory(_LastLeg).fading[:, some.index]
         columns = {name: np.where(fading, 0, values) for name, values in columns.items()}
         outcome = np.where(some.seems_toroidal, Outcome.QUASIPERIODIC, Outcome.CHAOS)
@@ -112,6 +115,9 @@ class AperiodicDetector(Detector):
         turns = high - stretch.tail_high
         stretch.update(stretch.sign == points.sign, tail_low=end.low - turns, tail_high=end.high - turns)
 
+        before.final = np.where(
+            in_phase(stretch), *(case.reported(at.u, at.sign) for at in (stretch, points))
+        )
         before.fading = _fading(points, before, low, high)
         ignored = before.fading | (high - low <= Aperiodic.AT_REST * amplitude * magnitude) | points.absent()
         overlap = np.minimum(high, before.high) - np.maximum(low, before.low)

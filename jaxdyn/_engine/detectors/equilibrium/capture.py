@@ -28,6 +28,7 @@ from ...._system.roots import RESIDUAL, balanced
 from ...._system.spectrum import spectrum
 from ...criteria import Capture
 
+_SAME_SLOPE = 1e-14
 _SAME_RINGING = 0.999  # as a conjugate pair has
 _RADIANS_A_STEP = 0.3  # stands in for a frequency that is LAPACK's to find
 _LEAST_MAGNITUDE = 1e-6  # in units, for the rounding at a root that is zero
@@ -167,21 +168,27 @@ def _explained(
     y, far, _ = probes
     modes = stored([jnp.swapaxes(mode, 0, 1) / size_of(mode) for mode in (matrix - eye * shift, resolvent)])
 
-    def compare(z: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def compare(z: jax.Array) -> tuple[jax.Array, ...]:
         there = jnp.where(outside | field.pivot[:, None], matrix, field.linearised(z)[1])
+        same = every(jnp.abs(there - matrix) <= _SAME_SLOPE * jnp.abs(matrix))
         relative = stored(product(resolvent, stored(there)))
         change = relative - eye - shift * resolvent
         # A change that is nilpotent, as that of an oscillator's damping is, shows only beside the modes.
         beside = [total(jnp.abs(change * mode)) for mode in modes]
-        return functools.reduce(jnp.maximum, beside, size_of(change)), determinant(relative)
+        return functools.reduce(jnp.maximum, beside, size_of(change)), determinant(relative), same
 
     # One implicit step takes most of the fast modes out of the state, and hardly moves the slow one.
     relaxed = y - jnp.where(shift > 0, apply(resolvent, rate(y)) * unit, 0)
-    departures, determinants = lax.map(compare, stored(jnp.stack([relaxed, *probes])))
+    departures, determinants, same = lax.map(compare, stored(jnp.stack([relaxed, *probes])))
     # With the fast modes near linear, the determinant follows the slow mode's local rate.
     pull = stored(determinants / determinant(stored(eye + shift * resolvent)))
     slaved = jnp.abs(pull[0] / pull[1] - 1) < Capture.SLAVED
-    monotone = (shift == 0) | (every(pull > Capture.LEAST_PULL) & (every(pull < Capture.MOST_PULL) | slaved))
+    # Between rates 16 decades apart it is only rounding, and the Jacobians must be the same.
+    monotone = (
+        (shift == 0)
+        | every(same)
+        | (every(pull > Capture.LEAST_PULL) & (every(pull < Capture.MOST_PULL) | slaved))
+    )
 
     # The Jacobians can agree at both ends of a path that has another attractor on it.
     room = stored((jnp.abs(far - root) + Capture.NEGLIGIBLE * jnp.abs(root)) / unit)

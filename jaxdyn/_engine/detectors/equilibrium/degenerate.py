@@ -7,7 +7,7 @@ from ...._system.coordinates import LOG_SMALLEST
 from ...._system.eigenvalues import graded_eigenvalues, lapack_eigenvalues, without
 from ...._system.linalg import identity, norm, total
 from ...._system.neutral import may_be_zero, shaken_jacobians, sign_of, zero_band
-from ...._system.roots import confirmed
+from ...._system.roots import RESIDUAL, balanced, confirmed
 from ...batch import Array, pick
 from ...case import Case
 from ...criteria import Capture, Degenerate, Extinction
@@ -18,11 +18,22 @@ from .evidence import MOST_ITERATIONS, Evidence, nearest_root
 
 def confirm(case: Case, points: Trajectories, y: Array) -> tuple[Array, Array]:
     """Which of `y` are roots indeed, and where exactly."""
-    start, peak = pick(case.starts, points.index), case.system.state(points.peak, points.sign)
-    usual = np.where(start != 0, start, np.where(peak != 0, peak, 1.0))
+    usual = _usual_size(case, points)
     is_root, exact = confirmed(case.system.equations, case.linearised, y, case.params(points.index), usual)
     near = np.abs(exact - y) <= Capture.NEGLIGIBLE * np.maximum(np.abs(y), np.abs(usual))
     return is_root & near.all(axis=0), exact
+
+
+def only_rounding_left(case: Case, points: Trajectories, y: Array) -> Array:
+    """Whether the rates at `y` are rounding noise. On a line of roots that keeps Newton's steps long."""
+    signed = ~(case.system.population | case.system.keeps_zero)
+    magnitude = np.abs(y) + signed * np.abs(_usual_size(case, points))
+    return balanced(*case.linearised(y, case.params(points.index)), Degenerate.NOISE / RESIDUAL * magnitude)
+
+
+def _usual_size(case: Case, points: Trajectories) -> Array:
+    start, peak = pick(case.starts, points.index), case.system.state(points.peak, points.sign)
+    return np.where(start != 0, start, np.where(peak != 0, peak, 1.0))
 
 
 def at_rest(case: Case, points: Trajectories, y: Array) -> Evidence:

@@ -83,11 +83,10 @@ class EquilibriumDetector(Detector):
         """What is next for each point, and the ringing of its root if that is stable."""
         case, fastest = self.case, np.maximum(root.jacobian_size, 1 / points.slowest)
         plain = ~root.doubtful & ~may_be_zero(root.exponent, fastest)
-        # Along a line of roots, rounding alone can keep Newton's steps from ever getting short.
-        stalled = (
-            may_be_zero(root.exponent, fastest) & (root.distance < _STALLED) & (points.forcing_period == 0)
-        )
-        if len(unsure := np.flatnonzero((root.found & ~plain) | stalled)):
+        near = ~root.found & (root.distance < _STALLED) & (points.forcing_period == 0)
+        if len(at := np.flatnonzero(near & may_be_zero(root.exponent, fastest))):
+            root.found[at] = degenerate.only_rounding_left(case, points[at], pick(root.y, at))
+        if len(unsure := np.flatnonzero(root.found & ~plain)):
             root.found[unsure], exact = degenerate.confirm(case, points[unsure], pick(root.y, unsure))
             put(root.y, unsure, exact)
         exponent = np.where(root.found, root.exponent, np.nan)
