@@ -66,7 +66,13 @@ class Case:
         return next((lanes for size, lanes in by_size.items() if self.system.size <= size), beyond)
 
     def integrate(
-        self, kernel: Callable[..., Result], explicit: Method, lanes: int, *, stiff: Array, **inputs: Array
+        self,
+        kernel: Callable[..., Result],
+        explicit: Method,
+        lanes: int,
+        *statics: Any,
+        stiff: Array,
+        **inputs: Array,
     ) -> Result:
         """Runs an integrating kernel, the stiff points in a pool of their own so that the rest do not pay."""
         longest = float(inputs["steps"].max()) * self.system.size / 4
@@ -75,7 +81,7 @@ class Case:
             method = Method(implicit=True) if implicit else explicit
             width, cost = (min(lanes, _IMPLICIT_LANES), _IMPLICIT_COST) if implicit else (lanes, 1)
             return self.run(
-                kernel, self.system, method, lanes=width, longest=max(cost * longest, 1), **inputs
+                kernel, self.system, method, *statics, lanes=width, longest=max(cost * longest, 1), **inputs
             )
 
         return by_kind(stiff, part, inputs)

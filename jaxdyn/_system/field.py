@@ -77,6 +77,6 @@ def forcing(equations: Equations, *, y: jax.Array, p: jax.Array) -> Forcing:
         return index + 1, jnp.fmax(swing, jnp.abs(now - first)), jnp.fmax(mismatch, jnp.abs(later - now))
 
     phases = 1024 if equations.jumps else 32
-    start = jnp.ones(()), jnp.zeros_like(y), jnp.zeros_like(y)
+    start = jnp.ones(()), jnp.zeros_like(first), jnp.zeros_like(first)
     _, swing, mismatch = lax.while_loop(lambda carry: carry[0] <= phases, compare, start)
     return Forcing(period, ~every(swing == 0), every(~(mismatch > 1e-3 * swing + 1e-12 * jnp.abs(first))))
