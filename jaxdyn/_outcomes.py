@@ -81,8 +81,8 @@ REASON_NAMES = tuple(reason.name.lower() for reason in Reason)
 
 
 class Column(NamedTuple):
-    name: str  # in an atlas; a prefix where there is one for each state
-    each_state: bool = False
+    name: str  # in an atlas; a prefix where there are several
+    each: str | None = None  # there is one for each "state", "output" or state set "aside"
     blank: Any = np.nan  # for a point that has no verdict, in the column's type
 
 
@@ -96,22 +96,25 @@ class Verdicts:
 
     outcome: np.ndarray = _column("outcome", blank=np.int8(Outcome.UNDECIDED))
     reason: np.ndarray = _column("reason", blank=np.int8(Reason.STEP_BUDGET))
-    survivors: np.ndarray = _column("survivors", each_state=True, blank=False)  # one column, of words
-    final: np.ndarray = _column("final", each_state=True)
-    minimum: np.ndarray = _column("min", each_state=True)
-    maximum: np.ndarray = _column("max", each_state=True)
-    mean: np.ndarray = _column("mean", each_state=True)
+    survivors: np.ndarray = _column("survivors", each="state", blank=False)  # one column, of words
+    final: np.ndarray = _column("final", each="state")
+    minimum: np.ndarray = _column("min", each="state")
+    maximum: np.ndarray = _column("max", each="state")
+    mean: np.ndarray = _column("mean", each="state")
+    growth_rate: np.ndarray = _column("growth", each="aside")
+    output_minimum: np.ndarray = _column("min", each="output")
+    output_maximum: np.ndarray = _column("max", each="output")
+    output_mean: np.ndarray = _column("mean", each="output")
     exponent: np.ndarray = _column("exponent")
     period: np.ndarray = _column("period")
     time: np.ndarray = _column("time", blank=0.0)
     steps: np.ndarray = _column("steps", blank=np.int64(0))
 
     @classmethod
-    def undecided(cls, states: int, points: int) -> "Verdicts":
+    def undecided(cls, states: int, points: int, outputs: int = 0, aside: int = 0) -> "Verdicts":
         """Rows that say nothing yet."""
-        return cls(
-            *(np.full((states, points) if c.each_state else points, c.blank) for c in COLUMNS.values())
-        )
+        rows = {None: (), "state": (states,), "output": (outputs,), "aside": (aside,)}
+        return cls(*(np.full((*rows[c.each], points), c.blank) for c in COLUMNS.values()))
 
     def has_attractor(self) -> np.ndarray:
         return np.logical_and.reduce([self.outcome != each.value for each in WITHOUT_ATTRACTOR])

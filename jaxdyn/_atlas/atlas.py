@@ -172,7 +172,8 @@ class Atlas:
         record = self._record
         values = dict.fromkeys(record.varied, np.empty(0))
         labels = pa.table(dict.fromkeys(record.labels, pa.nulls(0, pa.string())))
-        table = rows(record, np.arange(0), values, Verdicts.undecided(len(record.states), 0), labels)
+        verdicts = Verdicts.undecided(len(record.states), 0, len(record.outputs), len(record.aside))
+        table = rows(record, np.arange(0), values, verdicts, labels)
         return decoded(table.select(self._chosen(columns)))
 
 

@@ -13,21 +13,24 @@ from .._outcomes import COLUMNS, OUTCOME_NAMES, REASON_NAMES, Reason, Verdicts
 from .record import Record
 
 TEXT_COLUMNS = ("outcome", "reason", "survivors")
-STATE_PREFIXES = tuple(c.name for c in COLUMNS.values() if c.each_state and c.name not in TEXT_COLUMNS)
+STATE_PREFIXES = tuple(c.name for c in COLUMNS.values() if c.each == "state" and c.name not in TEXT_COLUMNS)
 _MOST_COUNTED = 16  # states whose sets of survivors are counted, which is much faster than sorting them
 
 
-def verdict_columns(states: Iterable[str]) -> list[str]:
-    suffixes = [f"_{state}" for state in states]
-    return [
-        c.name + suffix
-        for c in COLUMNS.values()
-        for suffix in (suffixes if c.name in STATE_PREFIXES else [""])
-    ]
+def verdict_columns(states: Iterable[str], outputs: Iterable[str], aside: Iterable[str]) -> list[str]:
+    names = {"state": states, "output": outputs, "aside": aside}
+    columns: list[str] = []
+    for name, each, _ in COLUMNS.values():
+        columns += [name] if each is None or name in TEXT_COLUMNS else [f"{name}_{of}" for of in names[each]]
+    return columns
+
+
+def computed_columns(record: Record) -> list[str]:
+    return verdict_columns(record.states, record.outputs, record.aside)
 
 
 def all_columns(record: Record) -> list[str]:
-    return ["point", *record.varied, *verdict_columns(record.states), *record.labels]
+    return ["point", *record.varied, *computed_columns(record), *record.labels]
 
 
 def rows(
@@ -96,6 +99,6 @@ def _survivors(record: Record, verdicts: Verdicts) -> pa.Array:
         codes = (np.cumsum(present) - 1)[masks]
     else:
         packed, codes = np.unique(np.packbits(alive, axis=0).T, axis=0, return_inverse=True)
-        distinct = np.unpackbits(packed, axis=1)
+        distinct = np.unpackbits(packed, axis=1).astype(int)
     words = ["+".join(itertools.compress(record.states, each)) for each in distinct.tolist()]
     return _coded(codes, words, valid)

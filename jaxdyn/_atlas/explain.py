@@ -33,7 +33,7 @@ def explanation(record: Record, row: Mapping[str, Any], model: Model | None = No
         evidence += _linearisation(record, row, model)
     evidence.append(f"reached at time {row['time']:.6g}, after {row['steps']:,} steps")
     return "\n".join(
-        [*lines, "", "Evidence:", *(f"  {line}" for line in evidence), "", *_states(record, row)]
+        [*lines, "", "Evidence:", *(f"  {line}" for line in evidence), "", *_figures(record, row)]
     )
 
 
@@ -58,9 +58,14 @@ def _linearisation(record: Record, row: Mapping[str, Any], model: Model) -> list
     import jax
 
     from .._model.equations import trace
+    from .._system.invariants.reduction import reduction_of
+    from .._system.invariants.totals import totals_of
 
-    equations = trace(model)
-    state = np.array([row[f"final_{name}"] for name in record.states], float)
+    whole = trace(model)
+    equations = reduction_of(whole).core if record.aside else whole
+    if equations is None:
+        return []
+    state = np.array([row[f"final_{name}"] for name in record.states if name not in record.aside], float)
     params = np.array(
         [row[name] if name in record.varied else value for name, value in record.params.items()]
     )
@@ -68,21 +73,42 @@ def _linearisation(record: Record, row: Mapping[str, Any], model: Model) -> list
         linearise = jax.jacfwd(lambda y: (equations.rate(0.0, y, params),) * 2, has_aux=True)
         jacobian, rates = map(np.asarray, jax.jit(linearise)(state))
     lines = [f"largest rate of change there: {np.abs(rates).max():.2g}"]
-    if np.isfinite(jacobian).all():
+    if record.totals:
+        from scipy.linalg import null_space
+
+        within = null_space(np.nan_to_num(totals_of(equations).weights(params[:, None])[..., 0]))
+        jacobian = within.T @ jacobian @ within
+    if jacobian.size and np.isfinite(jacobian).all():
         spectrum = np.sort_complex(np.linalg.eigvals(jacobian))[::-1]
         words = [f"{z.real:.6g}" + (f" ± {z.imag:.6g}i" if z.imag else "") for z in spectrum if z.imag >= 0]
-        lines.append(f"eigenvalues: {', '.join(words)}")
+        lines.append(f"eigenvalues{' within the totals' * bool(record.totals)}: {', '.join(words)}")
     return lines
 
 
-def _states(record: Record, row: Mapping[str, Any]) -> list[str]:
+def _figures(record: Record, row: Mapping[str, Any]) -> list[str]:
+    """A table of the states, and one of the outputs."""
     moves = not row["outcome"].endswith("_equilibrium")
-    spread = moves and any(row[f"min_{state}"] is not None for state in record.states)
-    prefixes = STATE_PREFIXES if spread else STATE_PREFIXES[:1]
-    table = [["state", "start", *prefixes]]
+    spread = any(
+        row[f"min_{state}"] is not None and (moves or row[f"min_{state}"] != row[f"max_{state}"])
+        for state in record.states
+    )
+    prefixes = [*(STATE_PREFIXES if spread else STATE_PREFIXES[:1]), *["growth"] * bool(record.aside)]
+    table: list[list[Any]] = [["state", "start", *prefixes]]
     for state, default in record.states.items():
-        figures = [row[state] if state in record.varied else default]
-        figures += [row[f"{prefix}_{state}"] for prefix in prefixes]
-        table.append([state, *("-" if figure is None else f"{figure:.7g}" for figure in figures)])
+        own = [prefix for prefix in prefixes if prefix != "growth" or state in record.aside]
+        start = row[state] if state in record.varied else default
+        table.append([state, start, *(row[f"{prefix}_{state}"] for prefix in own)])
+    if record.outputs:
+        prefixes = list(STATE_PREFIXES[1:])
+        table += [[""], ["output", *prefixes]]
+        table += [[name, *(row[f"{prefix}_{name}"] for prefix in prefixes)] for name in record.outputs]
     width = max(len(cells[0]) for cells in table)
-    return [f"{cells[0]:<{width}}" + "".join(f"{cell:>15}" for cell in cells[1:]) for cells in table]
+    lines = [(f"{name:<{width}}" + "".join(map(_cell, cells))).rstrip() for name, *cells in table]
+    for reference, followers in record.references.items():
+        if followers:
+            lines += ["", textwrap.fill(f"Measured from {reference}: {', '.join(followers)}", 100)]
+    return lines
+
+
+def _cell(content: str | float | None) -> str:
+    return f"{'-' if content is None else content if isinstance(content, str) else f'{content:.7g}':>15}"

@@ -10,6 +10,8 @@ import textwrap
 import warnings
 from typing import Any
 
+import numpy as np
+
 from .._errors import JaxdynError
 from .._model.model import Model
 from .._points.points import Points
@@ -37,6 +39,8 @@ def new_record(
         derivatives=derivatives,
         reduced=model._reduced,
         text=model._text and model._text._asdict(),
+        outputs=_output_fingerprints(model),
+        **_structure(model),
         kind=points._kind,
         count=len(points),
         axes=points._axes,
@@ -49,6 +53,36 @@ def new_record(
         created=datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         identity=os.urandom(16).hex(),
     )
+
+
+def _output_fingerprints(model: Model) -> dict[str, str]:
+    from .._model.outputs import trace_outputs
+
+    return {name: each.fingerprint for name, each in zip(model.outputs, trace_outputs(model), strict=True)}
+
+
+def _structure(model: Model) -> dict[str, Any]:
+    """What a reduced model sets aside and conserves."""
+    if not model._reduced:
+        return {"aside": [], "references": {}, "totals": []}
+    from .._model.equations import trace
+    from .._system.invariants.reduction import reduction_of
+    from .._system.invariants.totals import totals_of
+
+    reduction, names = reduction_of(trace(model)), list(model.states)
+
+    def named(weights: np.ndarray) -> dict[str, float]:
+        pairs = zip(reduction.kept, np.nan_to_num(weights).tolist(), strict=True)
+        return {names[state]: weight for state, weight in pairs if weight}
+
+    params = np.array(list(model.params.values()), float)[:, None]
+    shifts = zip(reduction.references, reduction.offsets.T, strict=True)
+    totals: Any = [] if reduction.core is None else totals_of(reduction.core).weights(params)[..., 0]
+    return {
+        "aside": [names[state] for state in reduction.aside],
+        "references": {names[reference]: named(offsets) for reference, offsets in shifts},
+        "totals": [named(weights) for weights in totals],
+    }
 
 
 def library_versions() -> dict[str, str]:
@@ -111,6 +145,29 @@ def _stored_model(record: Record) -> Model:
 def _same_source(model: Model, record: Record) -> bool:
     content = model._text and model._text.content
     return _source(model.field) == record.source and content == (record.text or {}).get("content")
+
+
+def swept_model(atlas: Atlas, model: Model | None = None) -> Model:
+    """`model_of`, with the same columns: reduced if the atlas is, and with its outputs and no others."""
+    record, model = atlas._record, model_of(atlas, model)
+    outputs = {name: model.outputs[name] for name in record.outputs if name in model.outputs}
+    meanings = {
+        name: text for name, text in model.meanings.items() if name in outputs or name not in model.outputs
+    }
+    model = dataclasses.replace(model, outputs=outputs, meanings=meanings, _reduced=record.reduced)
+    fix = "Give the model that was swept: model=... in Python, or --model FILE.py:NAME on the command line."
+    found, comparable = _output_fingerprints(model), record.versions["jax"] == library_versions()["jax"]
+    for name, fingerprint in record.outputs.items():
+        if name not in found:
+            raise JaxdynError(f"This atlas has the output {name!r}, which {model.name} lacks. {fix}")
+        if comparable and found[name] != fingerprint:
+            raise JaxdynError(f"The output {name!r} of {model.name} is not that of this atlas. {fix}")
+    if (aside := _structure(model)["aside"]) != record.aside:
+        raise JaxdynError(
+            f"This atlas has set aside {record.aside}, where this version of jaxdyn sets aside {aside}. "
+            f"Sweep the model again, or use jaxdyn {record.versions['jaxdyn']}."
+        )
+    return model
 
 
 def _parts(fingerprint: str) -> tuple[str, str | None]:

@@ -11,8 +11,11 @@ FORMAT_VERSION = 1
 _MODEL_FIELDS = (
     *("name", "description", "states", "params", "nonnegative", "angles", "forcing_period"),
     *("meanings", "source", "fingerprint", "derivatives", "reduced", "text"),
+    *("outputs", "aside", "references", "totals"),
 )
-_ADDED_FIELDS = {"derivatives": None, "reduced": False, "text": None}  # which an older record may lack
+# Those that an older record may lack.
+_ADDED_FIELDS: dict[str, Any] = {"derivatives": None, "reduced": False, "text": None}
+_ADDED_FIELDS |= {"outputs": {}, "aside": [], "references": {}, "totals": []}
 _POINTS_FIELDS = ("kind", "count", "labels", "seed", "digest")
 
 
@@ -31,6 +34,11 @@ class Record:
     derivatives: str | None  # of the rules for its derivatives; None if it has none, or they are not recorded
     reduced: bool
     text: dict[str, Any] | None  # the fields of `Text`, for a model that was read from one
+    outputs: dict[str, str]  # each one's fingerprint
+    # The next three are empty unless the model is reduced.
+    aside: list[str]  # the counters and the references
+    references: dict[str, dict[str, float]]  # for each, the multiple of it that is taken from other states
+    totals: list[dict[str, float]]  # the weights of the other states, at the values in `params`
 
     kind: str  # "grid", "sample" or "table"
     count: int  # of points in the whole sweep, saved or not
@@ -49,6 +57,10 @@ class Record:
     @property
     def varied(self) -> list[str]:
         return [name for axis in self.axes for name in axis.names]
+
+    @property
+    def counters(self) -> list[str]:
+        return [name for name in self.aside if name not in self.references]
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -25,6 +25,11 @@ def description(record: Record) -> list[str]:
     lines = {
         "Model": record.description,
         "States": ", ".join(record.states),
+        "Outputs": ", ".join(record.outputs),
+        "Conserved": "; ".join(map(_total, record.totals)),
+        "Set aside": ", ".join(
+            name + " (a reference)" * (name in record.references) for name in record.aside
+        ),
         "Points": kind,
         "Varied": "; ".join(map(str, record.axes)),
         "Labels": ", ".join(record.labels),
@@ -36,6 +41,13 @@ def description(record: Record) -> list[str]:
         "Made": f"{record.created} on {record.devices}, by jaxdyn {record.versions['jaxdyn']}",
     }
     return [f"{title}: {text}" for title, text in lines.items() if text]
+
+
+def _total(weights: Mapping[str, float]) -> str:
+    terms = [
+        f"{'-' if w < 0 else '+'} {f'{abs(w):.6g} ' * (abs(w) != 1)}{name}" for name, w in weights.items()
+    ]
+    return " ".join(terms).removeprefix("+ ") or "0"
 
 
 def assignments(values: Mapping[str, float]) -> str:

@@ -11,6 +11,7 @@ from jax.extend import core
 
 from .._model.dataflow import REARRANGING, follow
 from .._model.equations import Equations
+from .._model.outputs import Quantities
 from .._system.field import field, field_and_jacobian
 from .signature import Backend, Signature, layout, lenient
 
@@ -53,7 +54,7 @@ def checked(equations: Equations, jacobian: bool, *, t: jax.Array, y: jax.Array,
 def disagreement(equations: Equations, backend: Backend, device: Any) -> str | None:
     """In words, the first difference that rounding does not explain."""
     points = _points(equations)
-    for jacobian in (True, False):
+    for jacobian in (False,) if isinstance(equations, Quantities) else (True, False):
         # What cannot be compiled or differentiated here cannot be in a sweep's kernels either.
         with contextlib.suppress(Exception), jax.enable_x64(True):
             kernel = backend.compile(Signature(checked, (equations, jacobian), layout(points)), device)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._atlas.columns import verdict_columns
+from .._atlas.columns import computed_columns
 from .._atlas.record import Record
 from .._model.model import Model
 from .._settings import Settings
@@ -36,9 +36,7 @@ class Orbits:
         self._equations = equations
         self._model = model.with_values(**varied) if model else None
         # A sweep cannot vary a state that has the name of one of its columns.
-        self.can_sweep = model is not None and not {"point", *verdict_columns(record.states)} & set(
-            record.states
-        )
+        self.can_sweep = model is not None and not {"point", *computed_columns(record)} & set(record.states)
         self._params = np.array(list((record.params | varied).values()), float)
         self._declared_period = record.forcing_period
         self._one_of_many = one_of_many

@@ -64,15 +64,11 @@ def trace(model: Model, *, any_time_dependence: bool = False) -> Equations:
             )
         return value
 
-    scalar, state = (
-        jax.ShapeDtypeStruct((), np.float64),
-        jax.ShapeDtypeStruct((len(model.states),), np.float64),
-    )
-    params = [scalar] * len(model.params)
-    field_jaxpr = _jaxpr(field, [scalar, state, *params], f"The field of {model.name}")
+    inputs = inputs_of(len(model.states), len(model.params))
+    field_jaxpr = _jaxpr(field, inputs, f"The field of {model.name}")
     period_jaxpr = None
     if model.forcing_period is not None:
-        period_jaxpr = _jaxpr(period, params, f"forcing_period of {model.name}")
+        period_jaxpr = _jaxpr(period, inputs[2:], f"forcing_period of {model.name}")
     elif not any_time_dependence and _uses_first_input(field_jaxpr.jaxpr):
         raise JaxdynError(
             f"The field of {model.name} depends on t, but the model has no forcing period. Declare it, as in "
@@ -96,17 +92,23 @@ def trace(model: Model, *, any_time_dependence: bool = False) -> Equations:
     )
 
 
+def inputs_of(states: int, params: int) -> list[jax.ShapeDtypeStruct]:
+    """The time, the state and each parameter, as a traced field takes them."""
+    scalar = jax.ShapeDtypeStruct((), np.float64)
+    return [scalar, jax.ShapeDtypeStruct((states,), np.float64), *[scalar] * params]
+
+
 class _Parameters(dict[str, jax.Array]):
     """The `p` that a field sees: a dict that explains a misspelt key."""
 
-    def __init__(self, model: Model, values: tuple[jax.Array, ...]) -> None:
+    def __init__(
+        self, model: Model, values: tuple[jax.Array, ...], asker: str = "whose field asks for it"
+    ) -> None:
         super().__init__(zip(model.params, values, strict=True))
-        self._model_name = model.name
+        self._place = f"among the params of {model.name}, {asker}"
 
     def __missing__(self, name: str) -> jax.Array:
-        raise unknown_name(
-            str(name), self, f"among the params of {self._model_name}, whose field asks for it"
-        )
+        raise unknown_name(str(name), self, self._place)
 
 
 def _flatten(p: Any) -> tuple[Any, Any]:
@@ -158,8 +160,8 @@ def _jaxpr(function: Callable[..., jax.Array], inputs: list[Any], subject: str) 
         ) from error
     except Exception as error:
         raise JaxdynError(
-            f"{subject} raised {type(error).__name__}: {str(error).partition(chr(10))[0]}. A field takes "
-            "(t, y, p), with y a vector of the states and p a dict of the parameters, and uses jax.numpy."
+            f"{subject} raised {type(error).__name__}: {str(error).partition(chr(10))[0]}. It must take "
+            "(t, y, p), with y a vector of the states and p a dict of the parameters, and use jax.numpy."
         ) from error
     if any("callback" in eqn.primitive.name for inner in nested(jaxpr) for eqn in inner.eqns):
         raise JaxdynError(

@@ -21,7 +21,7 @@ _STATE = 1  # its place among the field's inputs
 def fingerprint(field: core.ClosedJaxpr, period: core.ClosedJaxpr | None) -> str:
     """The digest of the values and, after a "+", that of the derivatives if any has a rule of its own."""
     derivatives = list(_derivatives(field))
-    return _digest([field, period]) + (f"+{_digest(derivatives)}" if derivatives else "")
+    return values_digest([field, period]) + (f"+{values_digest(derivatives)}" if derivatives else "")
 
 
 def _derivatives(jaxpr: core.ClosedJaxpr) -> Iterator[core.ClosedJaxpr]:
@@ -52,7 +52,7 @@ def _derivative(jaxpr: core.ClosedJaxpr, places: Sequence[int]) -> core.ClosedJa
         return jax.make_jaxpr(along)(*jaxpr.in_avals)
 
 
-def _digest(jaxprs: Sequence[core.ClosedJaxpr | None]) -> str:
+def values_digest(jaxprs: Sequence[core.ClosedJaxpr | None]) -> str:
     """Atlases store this, so it has to stay as it is."""
     digest = hashlib.sha256()
     for closed in jaxprs:

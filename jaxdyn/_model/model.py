@@ -34,7 +34,7 @@ class Model:
         outputs: Derived quantities by name, each a function of `(t, y, p)` that gives one number.
         name: What atlases and figures call the model; by default the field's name.
         description: What the model is and where it comes from.
-        meanings: What each state and parameter stands for.
+        meanings: What each state, parameter and output stands for.
     """
 
     field: Field
@@ -60,6 +60,7 @@ class Model:
             "angles": (self.angles,) if isinstance(self.angles, str) else tuple(self.angles),
             "name": self.name or getattr(self.field, "__name__", "model").strip("<>"),
             "meanings": dict(self.meanings),
+            "outputs": _named_functions({} if self.outputs is None else self.outputs),
         }
         if self.forcing_period is not None and not callable(self.forcing_period):
             tidied["forcing_period"] = period = _number("forcing_period", self.forcing_period)
@@ -112,7 +113,13 @@ class Model:
         for name in self.angles:
             if name not in self.states:
                 raise unknown_name(name, self.states, f"a state of {self.name}, so it cannot be an angle")
-        for name in self.meanings:
+        for name in self.outputs:
+            if name in self.states or name in self.params or name == "t":
+                other = (
+                    "a state" if name in self.states else "a parameter" if name in self.params else "the time"
+                )
+                raise JaxdynError(f"{name!r} is both an output and {other}; rename the output.")
+        for name in self.meanings.keys() - self.outputs.keys():
             self._require_name(name)
 
 
@@ -121,10 +128,27 @@ def _named_numbers(values: Mapping[str, float], argument: str) -> dict[str, floa
         raise JaxdynError(
             f'{argument} must be a dict of names and values, such as {{"x": 1.0}}, not {values!r}.'
         )
-    for name in values:
+    _require_text(values, argument)
+    return {name: _number(name, value) for name, value in values.items()}
+
+
+def _named_functions(outputs: Mapping[str, Field]) -> dict[str, Field]:
+    example = '{"catch": lambda t, y, p: p["effort"] * y[0]}'
+    if not isinstance(outputs, Mapping):
+        raise JaxdynError(
+            f"outputs must be a dict of names and functions, such as {example}, not {outputs!r}."
+        )
+    _require_text(outputs, "outputs")
+    for name, function in outputs.items():
+        if not callable(function):
+            raise JaxdynError(f"The output {name!r} is {function!r}; give a function, as in {example}.")
+    return dict(outputs)
+
+
+def _require_text(names: Mapping[str, Any], argument: str) -> None:
+    for name in names:
         if not isinstance(name, str) or not name.strip():
             raise JaxdynError(f"The names in {argument} must be text, and not blank; one is {name!r}.")
-    return {name: _number(name, value) for name, value in values.items()}
 
 
 def _number(name: str, value: Any) -> float:

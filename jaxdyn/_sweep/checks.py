@@ -3,41 +3,54 @@
 import math
 import os
 import shutil
+import warnings
 from pathlib import Path
 
-from .._atlas.columns import verdict_columns
+from .._atlas.columns import TEXT_COLUMNS
 from .._errors import JaxdynError
-from .._model.model import Model
 from .._points.points import MAX_POINTS, Points
+from .job import Job
 
 
-def check_names(model: Model, points: Points) -> None:
-    taken = {"point", *verdict_columns(model.states)}
+def check_names(job: Job, points: Points) -> None:
+    model, taken = job.model, {"point", *job.columns}
     varied = [name for axis in points._axes for name in axis.names]
     labels = [] if points._labels is None else points._labels.column_names
     for name in [*varied, *labels]:
         if name in taken:
             where = "in the model" if name in varied else "in the table"
-            raise JaxdynError(f"{name!r} is the name of a column that every atlas has. Rename it {where}.")
+            raise JaxdynError(
+                f"{name!r} is the name of a column that the atlas has already. Rename it {where}."
+            )
     for state in model.states:
         if model.nonnegative and "+" in state:
             raise JaxdynError(f"The state {state!r} has a '+', which separates survivors. Rename it.")
 
 
-def row_bytes(model: Model, points: Points) -> int:
+def check_outputs(job: Job) -> None:
+    for name, output in zip(job.model.outputs, job.outputs, strict=True):
+        if output.timed and not job.equations.forced:
+            warnings.warn(
+                f"The output {name!r} of {job.model.name} depends on t, but the model has no "
+                "forcing_period, so its columns in the atlas are null. A trajectory has its values.",
+                stacklevel=4,
+            )
+
+
+def row_bytes(job: Job, points: Points) -> int:
     """About the most that a row takes, on disk or in memory."""
     labels = 0 if points._labels is None else points._labels.nbytes // len(points)
-    return 8 * (4 * len(model.states) + 4 + sum(len(axis.names) for axis in points._axes)) + labels
+    return 8 * (len(job.columns) - len(TEXT_COLUMNS) + sum(len(axis.names) for axis in points._axes)) + labels
 
 
-def check_count(model: Model, points: Points) -> None:
+def check_count(job: Job, points: Points) -> None:
     count = math.prod(
         len(axis.values) for axis in points._axes if axis.values is not None
     )  # len() may overflow
     if count > MAX_POINTS:
         raise JaxdynError(
             f"The grid has {count:,} points, and its atlas would take about "
-            f"{size_text(count * row_bytes(model, points))}. The limit is {MAX_POINTS:,} points: use fewer "
+            f"{size_text(count * row_bytes(job, points))}. The limit is {MAX_POINTS:,} points: use fewer "
             "values on each axis, or a sample."
         )
 

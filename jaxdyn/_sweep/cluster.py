@@ -18,6 +18,7 @@ import numpy as np
 from .._atlas.provenance import library_versions
 from .._errors import JaxdynError
 from .._model.equations import trace
+from .._model.outputs import trace_outputs
 from .job import Job, Result
 from .workers import describe, find_devices
 
@@ -112,7 +113,7 @@ def _pack(job: Job) -> bytes:
 
     registered = cloudpickle.list_registry_pickle_by_value()
     own = [module for module in _users_modules() if module.__name__ not in registered]
-    content = (job.model, job.settings, job.equations.fingerprint)
+    content = (job.model, job.settings, job.equations.fingerprint, [each.fingerprint for each in job.outputs])
     try:
         for module in own:
             cloudpickle.register_pickle_by_value(module)
@@ -135,14 +136,14 @@ def _unpack(packed: bytes) -> Job:
             f"A Dask worker has {_versions()}, and this process has {versions}. Install the same versions on "
             "both."
         )
-    model, settings, fingerprint = pickle.loads(content)
-    equations = trace(model)
-    if equations.fingerprint != fingerprint:
+    model, settings, *fingerprints = pickle.loads(content)
+    equations, outputs = trace(model), trace_outputs(model)
+    if [equations.fingerprint, [each.fingerprint for each in outputs]] != fingerprints:
         raise JaxdynError(
             f"On a Dask worker the field of {model.name} gives other equations than here. It must not read "
             "files, draw random numbers, or use a package that differs between the machines."
         )
-    return Job(model, equations, settings)
+    return Job(model, equations, outputs, settings)
 
 
 def _versions() -> str:

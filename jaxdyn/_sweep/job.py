@@ -9,9 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from .._atlas.columns import verdict_columns
 from .._engine import engine
+from .._engine.measuring.plan import set_aside
+from .._engine.measuring.rows import classify_whole
 from .._model.equations import Equations
 from .._model.model import Model
+from .._model.outputs import Outputs
 from .._outcomes import Verdicts
 from .._settings import Settings
 
@@ -26,7 +30,15 @@ class Result:
 class Job:
     model: Model
     equations: Equations
+    outputs: Outputs
     settings: Settings
+
+    @property
+    def columns(self) -> list[str]:
+        """Those that it computes."""
+        states = list(self.model.states)
+        aside = [states[state] for state in set_aside(self.equations).aside]
+        return verdict_columns(states, self.model.outputs, aside)
 
     def run(
         self,
@@ -44,8 +56,15 @@ class Job:
             timer.start()
         try:
             starts, params = stacked(self.model.states, values), stacked(self.model.params, values)
-            verdicts = (classify or engine.classify)(
-                self.equations, starts, params, self.settings, device, stop
+            verdicts = classify_whole(
+                classify or engine.classify,
+                self.equations,
+                self.outputs,
+                starts,
+                params,
+                self.settings,
+                device,
+                stop,
             )
         except CancelledError:
             return None

@@ -15,9 +15,9 @@ import pyarrow as pa
 
 from .._atlas import folder as files
 from .._atlas.atlas import Atlas, as_atlas
-from .._atlas.columns import TEXT_COLUMNS, decoded, verdict_columns
+from .._atlas.columns import TEXT_COLUMNS, computed_columns, decoded
 from .._atlas.parts import Part, find_parts
-from .._atlas.provenance import model_of
+from .._atlas.provenance import swept_model
 from .._errors import JaxdynError
 from .._model.model import Model
 from .._points.table.columns import Table
@@ -46,7 +46,7 @@ def refine(
     """
     atlas, settings = as_atlas(atlas), Settings(max_steps, solver)
     _check(atlas, settings)
-    model = model_of(atlas, model)
+    model = swept_model(atlas, model)
     options: dict[str, Any] = {"device": device, "workers": workers, "client": client, "progress": progress}
     options |= vars(settings)
     if atlas.path is None:
@@ -122,7 +122,7 @@ def _merge(folder: Path, side: Atlas) -> None:
 
 def _patched(atlas: Atlas, side: Atlas) -> Iterator[Part]:
     """Each part that holds one of the side atlas's points, with that atlas's verdicts in their rows."""
-    replaced = verdict_columns(atlas._record.states)
+    replaced = computed_columns(atlas._record)
     fresh = pa.concat_tables(map(decoded, side._tables([_ORIGIN, *replaced])))
     origins = fresh[_ORIGIN].to_numpy()
     for part in atlas._parts:

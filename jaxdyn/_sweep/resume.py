@@ -43,6 +43,7 @@ def _model_differences(saved: Record, wanted: Record) -> Iterator[str]:
             "states": list(record.states),
             "params": list(record.params),
             "angles": sorted(record.angles),
+            "outputs": list(record.outputs),
         }
         return names | {"nonnegative": record.nonnegative, "forcing_period": period}
 
@@ -55,6 +56,13 @@ def _model_differences(saved: Record, wanted: Record) -> Iterator[str]:
             [f"the model was {saved.name} and is now {wanted.name}"] if saved.name != wanted.name else changes
         )
         return
+    if saved.reduced != wanted.reduced:
+        yield f"the model was {'' if saved.reduced else 'not '}reduced and now is{' not' * saved.reduced}"
+    elif saved.aside != wanted.aside:
+        yield f"the states set aside were {saved.aside} and are now {wanted.aside}"
+    for name in saved.outputs:
+        if saved.outputs[name] != wanted.outputs[name]:
+            yield f"the output {name} has changed"
     if not saved.is_of(wanted.fingerprint, wanted.derivatives):
         if saved.source != wanted.source:
             yield "the equations have changed"

@@ -14,6 +14,7 @@ from .._atlas.provenance import new_record
 from .._errors import JaxdynError
 from .._model.equations import trace
 from .._model.model import Model
+from .._model.outputs import trace_outputs
 from .._outcomes import Verdicts
 from .._points.points import Points
 from .._points.resolve import as_points
@@ -57,7 +58,7 @@ def sweep(
     """
     job, points = prepare(model, points, max_steps, solver)
     folder = None if out is None else files.as_path(out)
-    row_bytes = checks.row_bytes(model, points)
+    row_bytes = checks.row_bytes(job, points)
     if folder is not None:
         files.require_usable(folder)
     if folder is None or not files.has_record(folder):
@@ -90,10 +91,11 @@ def prepare(model: Model, points: Any, max_steps: int, solver: Any) -> tuple[Job
         from .._read.signs import fitted_to_points
 
         model, points = fitted_to_points(model, points)
-    job = Job(model, trace(model), Settings(max_steps, solver))
+    job = Job(model, trace(model), trace_outputs(model), Settings(max_steps, solver))
     points = as_points(model, points)
-    checks.check_count(model, points)
-    checks.check_names(model, points)
+    checks.check_count(job, points)
+    checks.check_names(job, points)
+    checks.check_outputs(job)
     return job, points
 
 
@@ -119,6 +121,7 @@ def _complete(job: Job, points: Points, pool: Workers, destination: Destination,
     heading = f"{job.model.name}: {record.count:,} point{'s' * (record.count > 1)} on {pool.description}"
     if saved:
         heading += ", all saved already" if saved == record.count else f", resuming after {saved:,} saved"
-    pace = Pace((job.equations, str(record.settings), pool.description), job.equations.states, pool.on_gpu)
+    work = job.equations, job.outputs, str(record.settings), pool.description
+    pace = Pace(work, job.equations.states + len(job.outputs), pool.on_gpu)
     with contextlib.closing(Progress(shown, heading, saved, record.count)) as progress:
         Schedule(points, gaps(destination.parts, record.count), pool, pace, save, progress).run()

@@ -10,6 +10,7 @@ import pandas as pd
 from .._errors import JaxdynError
 from .._model.equations import trace
 from .._model.model import Model, _number
+from .._model.outputs import output_values, trace_outputs
 from .._settings import Settings
 from .run import LEAST_ROWS, solve
 
@@ -24,7 +25,7 @@ def trajectory(
     rtol: float = 1e-10,
     max_steps: int = 5_000_000,
 ) -> pd.DataFrame:
-    """The solution from the model's starting values: a column `t` and a column a state.
+    """The solution from the model's starting values: a column `t` and a column for each state and output.
 
     Use `model.with_values(...)` for another start or other parameters. The field may depend on time in any
     way. Angles are not wrapped. A solution that cannot be continued, as at a blow-up, ends early with a
@@ -40,7 +41,7 @@ def trajectory(
         rtol: The relative error allowed in one step.
         max_steps: The number of steps after which to give up.
     """
-    equations = trace(model, any_time_dependence=True)
+    equations, outputs = trace(model, any_time_dependence=True), trace_outputs(model)
     t0, t1, rtol = _number("t0", t0), _number("t1", t1), _number("rtol", rtol)
     if t1 <= t0:
         raise JaxdynError(f"t1 is {t1:g}; give a time after the start, t0 = {t0:g}.")
@@ -58,7 +59,12 @@ def trajectory(
         message = f"The solution of {model.name} ends at t = {path.t[-1]:.8g}, before {t1:g}: {path.trouble}."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     rows = slice(None) if times is None else np.isin(path.t, stops)
-    return pd.DataFrame({"t": path.t[rows], **dict(zip(model.states, path.y[rows].T, strict=True))})
+    t, y = path.t[rows], path.y[rows]
+    derived = output_values(outputs, t, y, params).T if outputs and len(t) else np.empty((len(outputs), 0))
+    table = pd.DataFrame(dict(zip(["t", *model.states, *model.outputs], [t, *y.T, *derived], strict=True)))
+    if outputs:
+        table.attrs["outputs"] = list(model.outputs)
+    return table
 
 
 def _checked_times(times: Any, t0: float, t1: float) -> np.ndarray:
