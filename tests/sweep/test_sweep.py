@@ -153,11 +153,14 @@ def test_a_folder_that_holds_something_else_is_left_alone(tmp_path, overwrite):
 
 def test_survivors_of_many_states_are_named():
     from jaxdyn._atlas.columns import _survivors
+from jaxdyn._outcomes import Outcome, Verdicts
 
     record = jaxdyn.sweep(MODEL, jaxdyn.grid(K=[1]), progress=False)._record
-    record = dataclasses.replace(record, states={f"s{at}": 1 for at in range(30)})
-    masks = np.array([2**29 + 1, -1, 0, 6])
-    assert _survivors(record, masks).to_pylist() == ["s0+s29", None, "", "s1+s2"]
+    record = dataclasses.replace(record, states={f"s{at}": 1 for at in range(100)})
+    verdicts = Verdicts.undecided(100, 4)
+    verdicts.outcome[[0, 2, 3]] = Outcome.CHAOS
+    verdicts.survivors[[0, 99, 1, 2], [0, 0, 3, 3]] = True
+    assert _survivors(record, verdicts).to_pylist() == ["s0+s99", None, "", "s1+s2"]
 
 
 SCRIPT = """
