@@ -50,12 +50,12 @@ def system_for(equations: Equations, run: Runner) -> System:
             return run(rates, equations, t=t, y=y, p=p).f
 
         vanish = rates_that_vanish(field, 1 - np.eye(size), population, _PROBES)
-        system = System(equations, tuple(vanish.diagonal().tolist()), totals=_unwrapped_totals(equations))
+        system = System(equations, tuple(vanish.diagonal().tolist()), totals=unwrapped_totals(equations))
         _systems[equations] = dataclasses.replace(system, vanishing_together=_subspaces(system, field))
     return _systems[equations]
 
 
-def _unwrapped_totals(equations: Equations) -> Totals:
+def unwrapped_totals(equations: Equations) -> Totals:
     """Those that hold no angle, since the engine takes whole turns off its angles."""
     totals = totals_of(equations)
     kept = [k for k, members in enumerate(totals.support) if not any(equations.angles[i] for i in members)]
@@ -64,6 +64,12 @@ def _unwrapped_totals(equations: Equations) -> Totals:
         support=tuple(totals.support[k] for k in kept),
         formulas=tuple(totals.formulas[k] for k in kept),
     )
+
+
+def judged_within(equations: Equations, p: np.ndarray) -> np.ndarray:
+    """The weights (totals, states) at one parameter point. There are none unless the model is reduced."""
+    totals = unwrapped_totals(equations) if equations.reduced else Totals(equations.states)
+    return np.nan_to_num(totals.weights(p[:, None])[..., 0])
 
 
 def _subspaces(system: System, field: Callable[[np.ndarray], np.ndarray]) -> tuple[tuple[int, ...], ...]:

@@ -52,6 +52,13 @@ class Reduction:
         return padded[np.argsort(self.kept + self.aside)]
 
 
+def set_aside(equations: Equations) -> Reduction:
+    """What the model's reduction sets aside, which is nothing unless the model is reduced."""
+    if equations.reduced:
+        return reduction_of(equations)
+    return Reduction(equations, tuple(range(equations.states)), (), (), np.zeros((equations.states, 0)))
+
+
 def reduction_of(equations: Equations, run: object = None) -> Reduction:
     """Whether or not the equations are marked as reduced. Nothing is evaluated, so no `run` is needed."""
     found = _reduction_of(equations)
