@@ -90,7 +90,7 @@ def _coded(codes: np.ndarray, words: Sequence[str], valid: np.ndarray | None = N
 
 
 def _survivors(record: Record, verdicts: Verdicts) -> pa.Array:
-    valid = verdicts.has_attractor() & (record.nonnegative and len(record.angles) < len(record.states))
+    valid = verdicts.has_attractor() & bool(record.populations)
     alive = verdicts.survivors & valid
     if len(alive) <= _MOST_COUNTED:
         masks = sum(row.astype(np.int32) << bit for bit, row in enumerate(alive))

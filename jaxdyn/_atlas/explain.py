@@ -58,11 +58,10 @@ def _linearisation(record: Record, row: Mapping[str, Any], model: Model) -> list
     import jax
 
     from .._model.equations import trace
-    from .._system.invariants.reduction import reduction_of
-    from .._system.invariants.totals import totals_of
+    from .._system.invariants.reduction import set_aside
+    from .._system.structure import judged_within
 
-    whole = trace(model)
-    equations = reduction_of(whole).core if record.aside else whole
+    equations = set_aside(trace(model)).core
     if equations is None:
         return []
     state = np.array([row[f"final_{name}"] for name in record.states if name not in record.aside], float)
@@ -76,7 +75,7 @@ def _linearisation(record: Record, row: Mapping[str, Any], model: Model) -> list
     if record.totals:
         from scipy.linalg import null_space
 
-        within = null_space(np.nan_to_num(totals_of(equations).weights(params[:, None])[..., 0]))
+        within = null_space(judged_within(equations, params))
         jacobian = within.T @ jacobian @ within
     if jacobian.size and np.isfinite(jacobian).all():
         spectrum = np.sort_complex(np.linalg.eigvals(jacobian))[::-1]

@@ -67,17 +67,17 @@ def _structure(model: Model) -> dict[str, Any]:
         return {"aside": [], "references": {}, "totals": []}
     from .._model.equations import trace
     from .._system.invariants.reduction import reduction_of
-    from .._system.invariants.totals import totals_of
+    from .._system.structure import judged_within
 
     reduction, names = reduction_of(trace(model)), list(model.states)
 
     def named(weights: np.ndarray) -> dict[str, float]:
-        pairs = zip(reduction.kept, np.nan_to_num(weights).tolist(), strict=True)
+        pairs = zip(reduction.kept, weights.tolist(), strict=True)
         return {names[state]: weight for state, weight in pairs if weight}
 
-    params = np.array(list(model.params.values()), float)[:, None]
+    params = np.array(list(model.params.values()), float)
     shifts = zip(reduction.references, reduction.offsets.T, strict=True)
-    totals: Any = [] if reduction.core is None else totals_of(reduction.core).weights(params)[..., 0]
+    totals: Any = [] if reduction.core is None else judged_within(reduction.core, params)
     return {
         "aside": [names[state] for state in reduction.aside],
         "references": {names[reference]: named(offsets) for reference, offsets in shifts},

@@ -59,6 +59,11 @@ class Record:
         return [name for axis in self.axes for name in axis.names]
 
     @property
+    def populations(self) -> list[str]:
+        """The states that `survivors` can name."""
+        return [name for name in self.states if self.nonnegative and name not in self.angles]
+
+    @property
     def counters(self) -> list[str]:
         return [name for name in self.aside if name not in self.references]
 
@@ -66,6 +71,10 @@ class Record:
     def shape(self) -> tuple[int, ...]:
         """A grid's size along each axis; for a sample or a table, the number of points."""
         return tuple(len(axis.values) for axis in self.axes if axis.values is not None) or (self.count,)
+
+    def without_counters(self, survivors: str) -> str:
+        counters = self.counters
+        return "+".join(name for name in survivors.split("+") if name not in counters)
 
     def is_of(self, fingerprint: str, derivatives: str | None) -> bool:
         """Whether these are the recorded equations, as far as the record can tell."""

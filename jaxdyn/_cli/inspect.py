@@ -71,7 +71,7 @@ def _condition(atlas: "Atlas", text: str) -> dict[str, Any]:
 
 def _explain(atlas: "Atlas", args: argparse.Namespace) -> None:
     from .._atlas.explain import explanation
-    from .._atlas.provenance import model_of
+    from .._atlas.provenance import swept_model
 
     record, at = atlas._record, _arguments.parse_values(args.at, "--at")
     row = atlas._nearest_row(at)
@@ -86,7 +86,7 @@ def _explain(atlas: "Atlas", args: argparse.Namespace) -> None:
     model = None
     if args.model or args.plot or row["outcome"][0].as_py().endswith("_equilibrium"):
         try:
-            model = model_of(atlas, _arguments.atlas_model_from(args))
+            model = swept_model(atlas, _arguments.atlas_model_from(args))
         except JaxdynError:
             if args.model or args.plot:  # otherwise the row alone will do
                 raise

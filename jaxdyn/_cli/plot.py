@@ -33,7 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--at", action="append", default=[], metavar="NAME=VALUE", help="the slice: values for other axes"
     )
     parser.add_argument("--color", metavar="COLUMN", help="colour by this column, such as period or max_x")
-    parser.add_argument("--state", metavar="NAME", help="a diagram's state (default: the first four)")
+    parser.add_argument(
+        "--state", metavar="NAME", help="a diagram's state or output (default: the first four)"
+    )
     for name in ("x", "y", "color"):
         parser.add_argument(f"--{name}scale", choices=_SCALES, help=f"the scale of --{name}")
     _arguments.add_atlas_model(parser)

@@ -11,13 +11,13 @@ import numpy as np
 
 from .._atlas.columns import verdict_columns
 from .._engine import engine
-from .._engine.measuring.plan import set_aside
 from .._engine.measuring.rows import classify_whole
 from .._model.equations import Equations
 from .._model.model import Model
 from .._model.outputs import Outputs
 from .._outcomes import Verdicts
 from .._settings import Settings
+from .._system.invariants.reduction import set_aside
 
 
 @dataclasses.dataclass(frozen=True)

@@ -16,6 +16,7 @@ from sweep.support import MODEL, assert_closed_form, enrichment_grid, part_files
 import jaxdyn
 from jaxdyn import JaxdynError
 from jaxdyn._engine import engine
+from jaxdyn._outcomes import Outcome, Verdicts
 
 COLUMNS = [
     *("point", "K", "d", "outcome", "reason", "survivors", "final_x", "final_y", "min_x", "min_y"),
@@ -153,7 +154,6 @@ def test_a_folder_that_holds_something_else_is_left_alone(tmp_path, overwrite):
 
 def test_survivors_of_many_states_are_named():
     from jaxdyn._atlas.columns import _survivors
-from jaxdyn._outcomes import Outcome, Verdicts
 
     record = jaxdyn.sweep(MODEL, jaxdyn.grid(K=[1]), progress=False)._record
     record = dataclasses.replace(record, states={f"s{at}": 1 for at in range(100)})

@@ -12,8 +12,10 @@ import numpy as np
 from ..._backend.runner import Runner
 from ..._model.equations import Equations, inputs_of
 from ..._model.outputs import Outputs, Quantities
+from ..._system.coordinates import System
 from ..._system.field import forcing, rates
-from ..._system.invariants.reduction import Reduction, reduction_of
+from ..._system.invariants.reduction import Reduction, set_aside
+from ..._system.structure import system_for
 from ..batch import Array
 
 _PROBES = 512
@@ -26,7 +28,7 @@ class Plan:
     """The quantities are the outputs, the rates of the states set aside, and the counters, in this order."""
 
     reduction: Reduction
-    framed: Equations  # of all the states, with each reference held at 0 and its followers measured from it
+    system: System  # of all the states, with each reference held at 0 and its followers measured from it
     quantities: Quantities
     outputs: slice
     rates: slice
@@ -34,13 +36,6 @@ class Plan:
     # Of shape (quantities, states): whether it changes with a state set aside, or a whole turn of an angle.
     needs: Array
     aperiodic: Array  # the quantities that change with time in another way than the forcing does
-
-
-def set_aside(equations: Equations) -> Reduction:
-    """What the model's reduction sets aside, which is nothing unless the model is reduced."""
-    if equations.reduced:
-        return reduction_of(equations)
-    return Reduction(equations, tuple(range(equations.states)), (), (), np.zeros((equations.states, 0)))
 
 
 def plan_for(equations: Equations, outputs: Outputs, run: Runner) -> Plan:
@@ -58,18 +53,39 @@ def _plan(equations: Equations, defaults: Any, outputs: Outputs, device: Any) ->
 
     quantities = Quantities.of(equations, measured, (outputs, reduction.aside, reduction.counters))
     first, last = len(outputs), len(outputs) + len(aside)
+    run = Runner(device)
     with np.errstate(all="ignore"):
-        needs, aperiodic = _probed(quantities, reduction, Runner(device))
+        needs, aperiodic = _probed(quantities, reduction, run)
     if not equations.forced:
         aperiodic[:first] = [output.timed for output in outputs]
     parts = slice(first), slice(first, last), slice(last, None)
-    return Plan(reduction, _framed(equations, reduction), quantities, *parts, needs, aperiodic)
+    return Plan(reduction, _whole_system(equations, reduction, run), quantities, *parts, needs, aperiodic)
+
+
+def _whole_system(equations: Equations, reduction: Reduction, run: Runner) -> System:
+    """With the core's own faces and totals."""
+    if reduction.core is None:
+        return System(_framed(equations, reduction), (False,) * equations.states)
+    core = system_for(reduction.core, run)
+    if not reduction.aside:
+        return core
+
+    def renumbered(groups: tuple[tuple[int, ...], ...]) -> tuple[tuple[int, ...], ...]:
+        return tuple(tuple(reduction.kept[state] for state in group) for group in groups)
+
+    return dataclasses.replace(
+        core,
+        equations=_framed(equations, reduction),
+        self_sustained=tuple((reduction.to_full(np.array(core.self_sustained)) > 0).tolist()),
+        vanishing_together=renumbered(core.vanishing_together),
+        totals=dataclasses.replace(
+            core.totals, states=equations.states, support=renumbered(core.totals.support)
+        ),
+    )
 
 
 def _framed(equations: Equations, reduction: Reduction) -> Equations:
     """A counter is a plain signed state here, so that none can stop the integration by falling through 0."""
-    if not reduction.aside:
-        return equations
     counting = np.isin(np.arange(equations.states), reduction.counters)
 
     def field(t: jax.Array, y: jax.Array, *p: jax.Array) -> jax.Array:

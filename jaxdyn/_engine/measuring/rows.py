@@ -13,13 +13,12 @@ from ..._outcomes import COLUMNS, Outcome, Reason, Verdicts
 from ..._settings import Settings
 from ..._system.coordinates import wrapped
 from ..._system.field import forcing, rates
-from ..._system.invariants.reduction import Reduction
-from ..._system.structure import system_for
+from ..._system.invariants.reduction import Reduction, set_aside
 from ..batch import Array, pick, put
 from ..case import Case
 from .attractors import Attractors, figures_on
 from .counters import levels
-from .plan import Plan, plan_for, set_aside
+from .plan import Plan, plan_for
 
 _POOL_STATES = 4  # a pool is smaller in proportion for more states than these
 _WHOLE = 1e-6  # how near a whole number of forcing periods a locked cycle's period is
@@ -55,7 +54,7 @@ def classify_whole(
     plan, counters = plan_for(equations, outputs, run), list(reduction.counters)
     framed_starts = reduction.to_full(core_starts)
     framed_starts[counters] = starts[counters]
-    case = Case(system_for(plan.framed, run), framed_starts, params, settings, run)
+    case = Case(plan.system, framed_starts, params, settings, run)
     index, pool = (
         np.flatnonzero(verdicts.has_attractor()),
         run.pool * _POOL_STATES // max(_POOL_STATES, len(starts)),
