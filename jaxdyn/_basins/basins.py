@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._atlas.atlas import Atlas, as_atlas
-from .._atlas.provenance import model_of
+from .._atlas.provenance import swept_model
 from .._atlas.record import Record
 from .._errors import JaxdynError
 from .._model.model import Model
@@ -36,7 +36,7 @@ def basins(atlas: Atlas | str | Path, *, model: Model | None = None) -> Basins:
     atlas = as_atlas(atlas)
     require_starts(atlas._record.varied, list(atlas._record.states), atlas._record.kind)
     if model is not None:
-        model = model_of(atlas, model)
+        model = swept_model(atlas, model)
     if result.is_savable(atlas):
         saved = result.load(atlas, with_equations=True)
         if saved is None and model is None and atlas._model is None:
@@ -45,7 +45,7 @@ def basins(atlas: Atlas | str | Path, *, model: Model | None = None) -> Basins:
             return saved
     if model is None:
         with contextlib.suppress(JaxdynError):
-            model = model_of(atlas)
+            model = swept_model(atlas)
     found = _computed(atlas, model)
     if result.is_savable(atlas):
         result.save(found, with_equations=model is not None)
@@ -97,7 +97,7 @@ def _computed(atlas: Atlas, model: Model | None) -> Basins:
     parameters = pd.DataFrame(source.values, columns=source.names)
     summary = pd.concat([parameters, pd.DataFrame(summaries)], axis=1)
     where = np.repeat(np.arange(len(places)), [len(place.attractors) for place in places])
-    records = np.array([attractor.description for attractor in attractors], row_type(len(record.states)))
+    records = np.array([attractor.description for attractor in attractors], row_type(record))
     described = tables.described(record, attractors, records, list(source.survivors))
     by_parameter = pd.concat([parameters.iloc[where].reset_index(drop=True), described], axis=1)
     by_parameter.insert(0, "attractor", numbers)
@@ -111,7 +111,7 @@ def _survey(
 ) -> tuple[Place, np.ndarray, dict[str, object]]:
     """One parameter point: its attractors, each row's fate, and its row of the summary."""
     fates, found = find(rows, space, orbits)
-    distances = least_perturbations(rows, fates, [members for _, members in found], space, orbits)
+    distances = least_perturbations(rows, fates, found, space, orbits)
     for (attractor, _), distance in zip(found, distances, strict=True):
         attractor.least_perturbation = distance
     attractors = [attractor for attractor, _ in found]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._outcomes import Outcome
 from .families import families, joined
+from .frame import totals_differ
 from .gaps import by_gaps
 from .irregular import attracts_nothing, irregular
 from .isolated import cycles, equilibria
@@ -65,9 +66,11 @@ def _attractors(
 ) -> list[tuple[Rows, bool]]:
     """The rows on each attractor of one kind, and whether it is a family."""
     parts = None
-    if outcome in (Outcome.STABLE_EQUILIBRIUM, Outcome.UNSTABLE_EQUILIBRIUM):
+    # What is isolated within its totals moves with them, and so is one of a continuum.
+    isolated = not _on_several_levels(alike, orbits)
+    if isolated and outcome in (Outcome.STABLE_EQUILIBRIUM, Outcome.UNSTABLE_EQUILIBRIUM):
         parts = equilibria(alike, space)
-    elif outcome in (Outcome.LIMIT_CYCLE, Outcome.UNSTABLE_CYCLE):
+    elif isolated and outcome in (Outcome.LIMIT_CYCLE, Outcome.UNSTABLE_CYCLE):
         parts = cycles(alike, space, orbits)
     elif outcome in IRREGULAR and (parts := irregular(alike, space, orbits)):
         return joined(parts, space, orbits)
@@ -79,6 +82,13 @@ def _attractors(
     if outcome in UNSTABLE or (outcome in IRREGULAR and attracts_nothing(alike.sample(SAMPLE), space)):
         return [(part, True) for part in by_gaps(alike, starts, space)]
     return [(part, True) for part in families(alike, starts, space, orbits)]
+
+
+def _on_several_levels(rows: Rows, orbits: Orbits) -> bool:
+    weights, first = orbits.totals, rows.first()["start"]
+    return len(weights) > 0 and any(
+        totals_differ(weights, first, each["start"]).any() for each in rows.windows()
+    )
 
 
 def _by_kind(rows: Rows) -> list[Rows]:
@@ -105,11 +115,22 @@ def _pooled(rows: Rows, space: Space) -> np.ndarray:
     pooled = sample[np.abs(places - np.median(places, axis=0)).sum(1).argmin()].copy()
     centre = pooled["mean"].copy()
     total = np.zeros_like(centre)
+    least, most, derived = (
+        pooled["derived"].copy(),
+        pooled["derived"].copy(),
+        np.zeros_like(pooled["derived"]),
+    )
     for records in rows.windows():
         turns = np.where(space.angles, 2 * np.pi * np.round((records["mean"] - centre) / (2 * np.pi)), 0)
         pooled["min"] = np.minimum(pooled["min"], (records["min"] - turns).min(0))
         pooled["max"] = np.maximum(pooled["max"], (records["max"] - turns).max(0))
         total += (records["mean"] - turns).sum(0)
+        least, most = (
+            np.minimum(least, records["derived"].min(0)),
+            np.maximum(most, records["derived"].max(0)),
+        )
+        derived += records["derived"].sum(0)
+    pooled["derived"] = np.select([space.lowest, space.highest], [least, most], derived / len(rows))
     pooled["mean"], pooled["exponent"] = total / len(rows), sample["exponent"].mean()
     pooled["point"] = rows.first()["point"]
     if np.ptp(sample["period"]) > 1e-4 * pooled["period"]:

@@ -17,7 +17,7 @@ MAP_MEASURES = ("basin_entropy", "boundary_basin_entropy", "uncertainty_exponent
 
 
 def least_perturbations(
-    rows: Rows, fates: np.ndarray, basins: list[Rows], space: Space, orbits: Orbits
+    rows: Rows, fates: np.ndarray, basins: list[tuple[Attractor, Rows]], space: Space, orbits: Orbits
 ) -> np.ndarray:
     """The Euclidean distance from each attractor to the nearest start that is known to go elsewhere."""
     least = np.full(len(basins), np.inf)
@@ -31,8 +31,8 @@ def least_perturbations(
 
     box = 2 * np.pi * space.angles if space.angles.any() else None
     trees = {
-        number: KDTree(wrapped(_outline(members, space, orbits)), boxsize=box)
-        for number, members in enumerate(basins)
+        number: KDTree(wrapped(_outline(attractor, members, space, orbits)), boxsize=box)
+        for number, (attractor, members) in enumerate(basins)
         if members.first()["outcome"] not in UNSTABLE
     }
     for stride in (61, 1) if len(rows) > SAMPLE else (1,):  # a first bound spares most of the search
@@ -49,9 +49,11 @@ def least_perturbations(
     return np.where(np.isfinite(least), least, np.nan)
 
 
-def _outline(members: Rows, space: Space, orbits: Orbits) -> np.ndarray:
+def _outline(attractor: Attractor, members: Rows, space: Space, orbits: Orbits) -> np.ndarray:
     """Points on an attractor; for a forced model, at the phase at which the starts are."""
     first = members.first()
+    if attractor.is_family:
+        return members.sample(SAMPLE)["final"]
     if first["outcome"] == Outcome.STABLE_EQUILIBRIUM:
         return np.array([first["final"]])
     is_loop = first["outcome"] == Outcome.LIMIT_CYCLE and not orbits.forcing_period(first)

@@ -11,6 +11,7 @@ from .._atlas.columns import computed_columns
 from .._atlas.record import Record
 from .._model.model import Model
 from .._settings import Settings
+from .frame import as_matrix, kept
 from .rows import as_records
 from .space import Space
 
@@ -33,13 +34,19 @@ class Orbits:
         *,
         one_of_many: bool,
     ) -> None:
-        self._equations = equations
+        self._equations, self._kept = equations, kept(record)
         self._model = model.with_values(**varied) if model else None
         # A sweep cannot vary a state that has the name of one of its columns.
         self.can_sweep = model is not None and not {"point", *computed_columns(record)} & set(record.states)
         self._params = np.array(list((record.params | varied).values()), float)
         self._declared_period = record.forcing_period
         self._one_of_many = one_of_many
+        self._counters = record.counters
+        self.totals = as_matrix(record, record.totals)  # their weights
+        if equations is not None and record.totals:
+            from .._system.structure import judged_within
+
+            self.totals[:, self._kept] = judged_within(equations, self._params)
 
     def forcing_period(self, row: np.ndarray) -> float | None:
         """The period of the forcing that a row's attractor feels. With no amplitude, there is none."""
@@ -55,7 +62,9 @@ class Orbits:
         with jax.enable_x64(True):
             period = float(self._equations.period(self._params))
             times = period * np.linspace(0, 1, 23, endpoint=False)
-            rates = [np.asarray(_rate(self._equations)(t, row["final"], self._params)) for t in times]
+            rates = [
+                np.asarray(_rate(self._equations)(t, row["final"][self._kept], self._params)) for t in times
+            ]
         return period if np.ptp(rates, axis=0).any() else None
 
     def cycle(self, row: np.ndarray, space: Space, unit: np.ndarray) -> np.ndarray | None:
@@ -95,7 +104,7 @@ class Orbits:
         points = pd.DataFrame(starts, columns=list(self._model.states))
         populations = self._model._populations()
         points[populations] = points[populations].clip(lower=0)  # rounding errors
-        atlas = sweep(self._model, points, progress=False)
+        atlas = sweep(self._model, points.drop(columns=self._counters), progress=False)
         return np.concatenate(
             [as_records(table, atlas._record, {}) for table in atlas._tables(atlas.columns)]
         )
@@ -106,8 +115,8 @@ class Orbits:
         from .._trajectory.run import solve
 
         assert self._equations is not None
-        path = solve(self._equations, np.array(start), self._params, stops, Settings(steps), rtol)
-        return path.t, path.y
+        path = solve(self._equations, start[self._kept], self._params, stops, Settings(steps), rtol)
+        return path.t, self._whole(path.y)
 
     def _short_run(
         self, start: np.ndarray, stops: np.ndarray, atol: np.ndarray
@@ -116,7 +125,7 @@ class Orbits:
         import jax
         from scipy.integrate import LSODA
 
-        rate = _rate(self._equations)
+        rate, start, atol = _rate(self._equations), start[self._kept], atol[self._kept]
         times, states = [stops[:1]], [np.array([start])]
         with jax.enable_x64(True), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a failure shows as an early end
@@ -129,7 +138,12 @@ class Orbits:
             while solver.status == "running" and len(times) < _MOST_STEPS and solver.step() is None:
                 times.append(np.append(stops[(stops > solver.t_old) & (stops < solver.t)], solver.t))
                 states.append(solver.dense_output()(times[-1]).T)
-        return np.concatenate(times), np.concatenate(states)
+        return np.concatenate(times), self._whole(np.concatenate(states))
+
+    def _whole(self, core: np.ndarray) -> np.ndarray:
+        states = np.zeros((len(core), len(self._kept)))
+        states[:, self._kept] = core
+        return states
 
 
 @functools.lru_cache(maxsize=16)
@@ -140,8 +154,10 @@ def _rate(equations: "Equations") -> Any:
 
 
 def equations_of(model: Model | None) -> "Equations | None":
+    """Without the states that a reduced model sets aside."""
     if model is None:
         return None
     from .._model.equations import trace
+    from .._system.invariants.reduction import set_aside
 
-    return trace(model)
+    return set_aside(trace(model)).core

@@ -56,7 +56,7 @@ class Paths:
         """`one` with its final state moved round its orbit, so that the path does not cut across."""
         moved = one.copy()
         points = None
-        if one["outcome"] == Outcome.NEUTRAL_CYCLE:
+        if one["outcome"] in (Outcome.NEUTRAL_CYCLE, Outcome.LIMIT_CYCLE):
             points = self.orbits.cycle(one, self.space, self.space.extent(one))
         elif one["outcome"] in _ESTIMATED:
             points = self.orbits.cloud(one, _FACING_STEPS)

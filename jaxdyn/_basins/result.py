@@ -69,7 +69,15 @@ class Basins:
     def _short(self) -> pd.DataFrame:
         record = self._atlas._record
         varied = [name for name in record.varied if name in record.params]
-        columns = [*_SHORT, *varied, *(f"mean_{state}" for state in list(record.states)[:6])]
+        columns = [
+            *_SHORT,
+            *varied,
+            *(f"mean_{state}" for state in [name for name in record.states if name not in record.aside][:6]),
+        ]
+        columns += [
+            *(f"growth_{name}" for name in record.aside[:2]),
+            *(f"mean_{name}" for name in list(record.outputs)[:2]),
+        ]
         return self.attractors[columns].dropna(axis=1, how="all")
 
     def _labels_between(self, start: int, stop: int) -> np.ndarray:

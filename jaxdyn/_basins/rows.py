@@ -10,18 +10,25 @@ import pandas as pd
 import pyarrow as pa
 
 from .._atlas.atlas import Atlas
-from .._atlas.columns import STATE_PREFIXES
+from .._atlas.columns import STATE_PREFIXES, verdict_columns
 from .._atlas.record import Record
 from .._errors import JaxdynError
 from .._outcomes import Outcome
+from .frame import framed
 
 WINDOW = 1 << 15  # rows
 
 
-def row_type(states: int) -> np.dtype:
+def derived_columns(record: Record) -> list[str]:
+    """Those that follow from the attractor, and so are carried along without telling any two apart."""
+    return [column for column in verdict_columns((), record.outputs, record.aside) if "_" in column]
+
+
+def row_type(record: Record) -> np.dtype:
     whole = [(name, np.int64) for name in ("position", "point", "outcome", "survivors")]
     real = [(name, np.float64) for name in ("exponent", "period", "time")]
-    return np.dtype([*whole, *real, *((name, np.float64, (states,)) for name in ("start", *STATE_PREFIXES))])
+    vectors = [(name, np.float64, (len(record.states),)) for name in ("start", *STATE_PREFIXES)]
+    return np.dtype([*whole, *real, *vectors, ("derived", np.float64, (len(derived_columns(record)),))])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,7 +95,7 @@ class SortedRows:
     def __init__(self, atlas: Atlas) -> None:
         self._atlas = atlas
         record = atlas._record
-        self._type = row_type(len(record.states))
+        self._type = row_type(record)
         self.names = [name for name in record.varied if name in record.params]
         self.survivors: dict[str | None, int] = {None: 0}
         counts: dict[tuple[float, ...], int] = {}
@@ -159,17 +166,21 @@ class SortedRows:
 
 def as_records(table: pa.Table, record: Record, survivors: dict[str | None, int]) -> np.ndarray:
     """A table's rows, without their positions. `survivors` numbers the words, and gains any new ones."""
-    records = np.zeros(len(table), row_type(len(record.states)))
+    records = np.zeros(len(table), row_type(record))
     records["outcome"] = _numbered(table["outcome"], lambda name: Outcome[name.upper()])
     records["survivors"] = _numbered(
-        table["survivors"], lambda words: survivors.setdefault(words, len(survivors))
+        table["survivors"], lambda words: survivors.setdefault(record.without_counters(words), len(survivors))
     )
     for name in ("point", "exponent", "period", "time"):
         records[name] = table[name].to_numpy()
     for column, (state, default) in enumerate(record.states.items()):
         records["start"][:, column] = table[state].to_numpy() if state in record.varied else default
-        for prefix in STATE_PREFIXES:
+        for prefix in STATE_PREFIXES if state not in record.aside else ():
             records[prefix][:, column] = table[f"{prefix}_{state}"].to_numpy()
+    for column, name in enumerate(derived_columns(record)):
+        records["derived"][:, column] = table[name].to_numpy()
+    if record.aside:
+        records["start"] = framed(record, records["start"])
     return records
 
 

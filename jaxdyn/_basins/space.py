@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._atlas.record import Record
-from .rows import Rows
+from .rows import Rows, derived_columns
 
 SAMPLE = 2048  # rows: enough to know a set's shape
 
@@ -19,6 +19,8 @@ class Space:
     angles: np.ndarray
     populations: np.ndarray
     size: np.ndarray  # of each state: it tells a small value from a zero with rounding errors
+    lowest: np.ndarray  # among the derived columns, those that are minima
+    highest: np.ndarray
 
     @classmethod
     def of(cls, record: Record, sample: np.ndarray) -> "Space":
@@ -33,7 +35,10 @@ class Space:
         )
         size = np.where(vanishes, np.maximum(size, 1e9 * reached), size)
         size = np.where(starts.any(0) | angles, size, np.maximum(size, 1e-3 * size.max()))
-        return cls(angles, ~angles & record.nonnegative, np.where(size > 0, size, 1))
+        extremes = (
+            np.char.startswith(np.array(derived_columns(record), str), each) for each in ("min_", "max_")
+        )
+        return cls(angles, ~angles & record.nonnegative, np.where(size > 0, size, 1), *extremes)
 
     def extent(self, records: np.ndarray) -> np.ndarray:
         """The length by which to measure each state on the attractors of these records."""

@@ -9,6 +9,7 @@ from .._atlas.record import Record
 from .._outcomes import Outcome
 from .finding import UNSTABLE, Attractor
 from .measures import MAP_MEASURES
+from .rows import derived_columns
 
 OWN_COLUMNS = (
     *("attractor", "attractors", "points", "fraction", "fraction_error", "return_time", "min_perturbation"),
@@ -38,10 +39,11 @@ def described(record: Record, attractors: list[Attractor], records: np.ndarray, 
             "return_time": return_time,
             "min_perturbation": np.array([attractor.least_perturbation for attractor in attractors], float),
             **{
-                f"{prefix}_{state}": records[prefix][:, column]
+                f"{prefix}_{state}": records[prefix][:, column] * (np.nan if state in record.counters else 1)
                 for prefix in STATE_PREFIXES
                 for column, state in enumerate(record.states)
             },
+            **dict(zip(derived_columns(record), records["derived"].T, strict=True)),
             "exponent": records["exponent"],
             "period": records["period"],
         }
