@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+AGREES, DISAGREES, INCONCLUSIVE = "agrees", "disagrees", "inconclusive"
+
 
 @dataclasses.dataclass(frozen=True)
 class Claim:

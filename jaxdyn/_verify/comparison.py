@@ -4,22 +4,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .claim import Claim
+from .claim import AGREES, DISAGREES, INCONCLUSIVE, Claim
+from .derived import Derived
 from .existence import beyond, impossibility
 from .observation import SEEN_AS, Observation, observe, tolerance
 from .orbit import Flow
 from .pushes import survives_pushes
-
-AGREES, DISAGREES, INCONCLUSIVE = "agrees", "disagrees", "inconclusive"
+from .totals import keeps_totals
 
 _OUTLASTS = 10  # times as long as the verdict took
 _OUTGROWS = 1e6  # times as far out as the row's attractor reaches
 _BLOWS_UP = {"finite_time_blowup": True, "unbounded_growth": False}
 
 
-def check(flow: Flow, start: np.ndarray, claim: Claim, max_steps: int) -> tuple[str, str]:
+def check(
+    flow: Flow, start: np.ndarray, claim: Claim, max_steps: int, derived: Derived | None = None
+) -> tuple[str, str]:
     """One of the three findings, and the reason for it in words."""
     with np.errstate(all="ignore"):
+        if claim.kind not in ("divergence", "failed") and not keeps_totals(
+            flow.totals, start, claim.vector("final")
+        ):
+            return DISAGREES, "the final state does not have the start's totals"
         horizon = needed = _horizon(flow, start, claim)
         for _ in range(6):
             seen = observe(flow, start, horizon, max_steps)
@@ -33,8 +39,14 @@ def check(flow: Flow, start: np.ndarray, claim: Claim, max_steps: int) -> tuple[
         suspect = fault or doubt or claim.kind == "quasiperiodic"
         if suspect and (impossible := impossibility(flow, claim, seen, max_steps)):
             return DISAGREES, impossible
+        if fault is None and doubt:
+            return INCONCLUSIVE, f"it looks the same, but {doubt}"
         if fault is None:
-            return (INCONCLUSIVE, f"it looks the same, but {doubt}") if doubt else (AGREES, "")
+            return (
+                (AGREES, "")
+                if derived is None or seen.alive is None or claim.kind == "divergence"
+                else derived.check(flow, seen)
+            )
         if not _will_last(claim, seen, needed):
             return INCONCLUSIVE, fault if seen.kind == "unsettled" else f"{fault}, but that may not last"
         # Rounding alone takes a run off the way to an unstable set, wherever it then ends.

@@ -10,6 +10,7 @@ from .._trajectory.run import Solution, solve
 from .._trajectory.singularities import TRACE
 from .growth import OVERFLOWING, blows_up
 from .orbit import Flow, Orbit
+from .totals import restricted
 
 RTOL = 1e-10
 _LONGEST_TURN = 0.5  # of an angle in one step, so that no return is stepped over
@@ -137,14 +138,15 @@ def spectrum(flow: Flow, point: np.ndarray, kept: np.ndarray) -> tuple[float, fl
     count = 1 if flow.forcing is None else 1000
     times = (np.arange(count) + 0.5) / count * (flow.forcing or 0)
     jacobians = flow.linearise(times, np.tile(point, (count, 1)))[1][:, kept][:, :, kept]
-    if not kept.any():
+    jacobians = restricted(jacobians, flow.totals[:, kept], np.abs(point[kept]))
+    if not jacobians.size:
         return -np.inf, 0.0
     if not np.isfinite(jacobians).all():
         return np.nan, np.nan
     eigenvalues = np.linalg.eigvals(jacobians)
     if flow.forcing is None:
         return eigenvalues.real.max(), 1e-6 * np.abs(eigenvalues).max()
-    product, growth = np.eye(kept.sum()), 0.0
+    product, growth = np.eye(jacobians.shape[1]), 0.0
     for factor in linalg.expm(jacobians * flow.forcing / count):
         product = factor @ product
         growth += np.log(norm := np.abs(product).max())
@@ -219,12 +221,18 @@ def _on_cycle(seen: Observation, orbit: Orbit, period: float, gap: float) -> Obs
             return seen
         across = np.eye(len(along)) - np.outer(along, along)
         monodromy = across @ monodromy @ across
-    present = _present(flow, seen) & ~singular
-    pull = max(_log_radius(monodromy[present][:, present]), -10)
+    weights = flow.totals * np.where(orbit.logged, loop[-1], 1) * orbit.scale
+
+    def log_radius(kept: np.ndarray) -> float:
+        return max(
+            _log_radius(restricted(monodromy[kept][:, kept], weights[:, kept], np.ones(kept.sum()))), -10
+        )
+
+    pull = log_radius(_present(flow, seen) & ~singular)
     settled = pull * seen.duration / period < -_SETTLED_FOLDS and gap < 1e-4 * -np.expm1(pull)
     seen.certain = settled and _are_gone(seen, singular)
     # Smaller multipliers are lost in the error of the largest entries.
-    seen.exponent = max(_log_radius(monodromy[~singular][:, ~singular]), -10) / period
+    seen.exponent = log_radius(~singular) / period
     seen.noise = NEUTRAL_MULTIPLIER / period
     if seen.exponent * period < -7:
         seen.exponent, seen.noise = -np.inf, 0.0

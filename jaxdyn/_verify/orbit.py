@@ -2,6 +2,7 @@
 
 import copy
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -9,9 +10,10 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from .._model.equations import Equations
+from .._system.structure import judged_within
 from .._trajectory import singularities
 
-_BATCH = 1024
+_BATCH, _BATCH_ENTRIES = 1024, 2**20
 _SMOOTH = 1e-3  # of a Jacobian's largest entry: how much a trace of the vanished states may change it
 
 # Radau IIA of order 5, which is stable at any step that the solution itself was computed with.
@@ -28,19 +30,20 @@ class Flow:
         self.populations, self.angles = np.array(equations.nonnegative), np.array(equations.angles)
         with jax.enable_x64(True):
             self.forcing = float(equations.period(params)) if equations.forced else None
+        self.totals = judged_within(equations, params)  # their weights
+
+    def rates(self, t: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """At each row of `y`."""
+        with jax.enable_x64(True):
+            return _in_batches(lambda t, y: [_rates(self.equations)(t, y, self.params)], t, y)[0]
 
     def linearise(self, t: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rate and the Jacobian at each row of `y`."""
-        rates, jacobians = [], []
         size = np.abs(y).max(axis=0)
         others = self.params, np.where(size > 0, size, size.max() or 1), self.populations
-        for first in range(0, len(t), _BATCH):
-            rows = np.minimum(np.arange(first, first + _BATCH), len(t) - 1)
-            with jax.enable_x64(True):
-                rate, jacobian = _linearisation(self.equations)(t[rows], y[rows], *others)
-            rates.append(np.asarray(rate))
-            jacobians.append(np.asarray(jacobian))
-        return np.concatenate(rates)[: len(t)], np.concatenate(jacobians)[: len(t)]
+        with jax.enable_x64(True):
+            rates, jacobians = _in_batches(lambda t, y: _linearisation(self.equations)(t, y, *others), t, y)
+        return rates, jacobians
 
     def without_slopes(self, t: float, y: np.ndarray, size: np.ndarray) -> np.ndarray:
         """The vanished states, if the field has no Jacobian where they are zero; otherwise none."""
@@ -56,6 +59,24 @@ class Flow:
 
     def wrapped(self, difference: np.ndarray) -> np.ndarray:
         return np.where(self.angles, (difference + np.pi) % (2 * np.pi) - np.pi, difference)
+
+
+def _batch(states: int) -> int:
+    """The rows that are taken at once, each with its Jacobian."""
+    return min(_BATCH, _BATCH_ENTRIES // states**2)
+
+
+def _in_batches(function: Callable[..., Any], t: np.ndarray, y: np.ndarray) -> list[np.ndarray]:
+    """All of one length, so that the function is compiled once."""
+    size = _batch(y.shape[1])
+    batches = (np.minimum(np.arange(first, first + size), len(t) - 1) for first in range(0, len(t), size))
+    results = [[np.asarray(each) for each in function(t[rows], y[rows])] for rows in batches]
+    return [np.concatenate(each)[: len(t)] for each in zip(*results, strict=True)]
+
+
+@functools.lru_cache(maxsize=16)
+def _rates(equations: Equations) -> Any:
+    return jax.jit(jax.vmap(equations.rate, (0, 0, None)))
 
 
 @functools.lru_cache(maxsize=16)
@@ -82,7 +103,8 @@ class Orbit:
 
     def _fit(self, t: np.ndarray, y: np.ndarray) -> None:
         self.t, self.u = t, np.where(self.logged, np.log(y), y)
-        batches = [slice(first, first + 8 * _BATCH) for first in range(0, len(t), 8 * _BATCH)]
+        size = 8 * _batch(y.shape[1])
+        batches = [slice(first, first + size) for first in range(0, len(t), size)]
         rates = np.concatenate([self.flow.linearise(t[rows], y[rows])[0] for rows in batches])
         self.curve = CubicHermiteSpline(t, self.u, np.nan_to_num(rates / np.where(self.logged, y, 1)))
 
@@ -105,9 +127,9 @@ class Orbit:
 
     def propagator(self, times: np.ndarray) -> tuple[np.ndarray, float]:
         """The map of perturbations over these steps, as a matrix of norm one and its size's logarithm."""
-        product, growth = np.eye(len(self.scale)), 0.0
-        for first in range(0, len(times) - 1, _BATCH // 3):
-            factors = np.concatenate([product[None], self._step_maps(times[first : first + _BATCH // 3 + 1])])
+        product, growth, size = np.eye(len(self.scale)), 0.0, _batch(len(self.scale)) // 3
+        for first in range(0, len(times) - 1, size):
+            factors = np.concatenate([product[None], self._step_maps(times[first : first + size + 1])])
             while len(factors) > 1:
                 paired = len(factors) // 2 * 2
                 factors = np.concatenate([factors[1:paired:2] @ factors[:paired:2], factors[paired:]])

@@ -4,6 +4,7 @@ import numpy as np
 
 from .observation import Observation, observe, tolerance
 from .orbit import Flow
+from .totals import within
 
 _PUSH = 1e-5  # in all, with each state in units of its size
 _BESIDE = 0.25  # of a state's range: runs that stay this close have not lost track of each other
@@ -25,7 +26,7 @@ def survives_pushes(
     for pair in range(_MOST_PAIRS):
         if pair >= _LEAST_PAIRS and (not scattered or steps > _BUDGET * max_steps):
             break
-        direction = random.normal(size=len(start))
+        direction = within(random.normal(size=len(start)), flow.totals * size)
         for push in np.outer([_PUSH, -_PUSH], size * direction / np.linalg.norm(direction)):
             pushed = observe(flow, start + push, seen.horizon, max_steps)
             beside = _stays_beside(flow, seen, pushed)

@@ -10,15 +10,18 @@ import numpy as np
 import pandas as pd
 
 from .._atlas.atlas import Atlas, as_atlas
-from .._atlas.provenance import model_of
+from .._atlas.provenance import swept_model
 from .._errors import JaxdynError
 from .._model.equations import trace
 from .._model.model import Model
+from .._model.outputs import trace_outputs
 from .._settings import Settings
 from .._sweep.progress import Progress
 from .._sweep.workers import cpu_cores
+from .._system.invariants.reduction import set_aside
 from .claim import Claim
 from .comparison import check
+from .derived import Derived
 from .orbit import Flow
 from .sampling import choose
 
@@ -55,8 +58,10 @@ def verify(
             raise JaxdynError(f"{name} is {value!r}; give a whole number, {least} or more.")
     max_steps = Settings(max_steps).max_steps
     atlas = as_atlas(atlas)
-    model = model_of(atlas, model)
+    model = swept_model(atlas, model)
     equations, record = trace(model), atlas._record
+    outputs, reduction = trace_outputs(model), set_aside(equations)
+    kept = [name for name in record.states if name not in record.aside]
     border = choose(atlas, sample, seed) if len(atlas) else pd.Series()
     if border.empty:
         raise JaxdynError("The atlas has no verdicts to check: it has no rows, or only undecided ones.")
@@ -69,7 +74,17 @@ def verify(
             )
             for defaults in (record.states, record.params)
         )
-        return check(Flow(equations, params), start, Claim(row, list(record.states)), max_steps)
+        derived = None
+        if outputs or record.aside:
+            derived = Derived(record, equations, reduction, outputs, row, start, params, max_steps)
+        if reduction.core is None:
+            assert derived is not None
+            return derived.check_alone()
+        if isinstance(row["survivors"], str):
+            row = row | {"survivors": record.without_counters(row["survivors"])}
+        return check(
+            Flow(reduction.core, params), reduction.to_core(start), Claim(row, kept), max_steps, derived
+        )
 
     heading = f"{record.name}: integrating {len(rows):,} of {len(atlas):,} points again"
     first, *others = rows.to_dict("records")
