@@ -18,6 +18,8 @@ from .canvas import Canvas, palette
 from .colours import NO_VALUE, NUMBER_COLOURMAP, Verdict, attractor_colour, verdict_colours
 from .view import View, sliced, view_of
 
+_MOST_NAMED = 10  # survivors
+
 
 def plot_atlas(
     atlas: Atlas | str | Path,
@@ -81,9 +83,22 @@ class Categories:
         return numbers[combined]
 
 
-def verdict_words(verdict: Verdict) -> str:
+def verdict_words(verdict: Verdict, populations: Sequence[str]) -> str:
     outcome, survivors = verdict
-    return style.in_words(outcome) + ("" if survivors is None else f": {survivors or 'no survivors'}")
+    return style.in_words(outcome) + (
+        "" if survivors is None else f": {survivor_words(survivors, populations)}"
+    )
+
+
+def survivor_words(survivors: str, populations: Sequence[str]) -> str:
+    """Their names or, where those would fill a legend, the few that are missing or how many there are."""
+    alive = survivors.split("+")
+    if len(alive) <= _MOST_NAMED:
+        return survivors or "no survivors"
+    extinct = [name for name in populations if name not in alive]
+    if len(extinct) <= _MOST_NAMED:
+        return f"all but {', '.join(extinct)}" if extinct else f"all {len(alive)}"
+    return f"{len(alive)} of {len(populations)}"
 
 
 def _draw_categories(ax: Axes, view: View, column: str | None) -> None:
@@ -94,8 +109,8 @@ def _draw_categories(ax: Axes, view: View, column: str | None) -> None:
         canvas.add(table, categories.of(table))
     keys = list(categories.numbers)
     if column is None:
-        colours = verdict_colours(keys, [name for name in record.states if name not in record.angles])
-        words = {key: verdict_words(key) for key in colours}
+        colours = verdict_colours(keys, record.populations)
+        words = {key: verdict_words(key, record.populations) for key in colours}
     elif column == "outcome":
         by_verdict = verdict_colours([(key[0], None) for key in keys], [])
         colours = {verdict[:1]: colour for verdict, colour in by_verdict.items()}  # type: ignore[misc]
@@ -104,11 +119,13 @@ def _draw_categories(ax: Axes, view: View, column: str | None) -> None:
         ordered = sorted(keys, key=lambda key: (key[0] is None, str(key[0])))
         colours = {key: NO_VALUE if key[0] is None else attractor_colour(i) for i, key in enumerate(ordered)}
         words = {key: "does not apply" if key[0] is None else str(key[0]) or "none" for key in colours}
+        if column == "survivors":
+            words |= {key: survivor_words(key[0], record.populations) for key in colours if key[0]}
     canvas.draw(ax, palette([colours[key] for key in keys]))
     entries: list[tuple[Artist, str]] = [(style.swatch(colours[key]), words[key]) for key in colours]
-    if len(entries) > (most := 2 * style.MOST_LEGEND_ENTRIES):
-        entries[most:] = [(style.swatch("none"), f"and {len(entries) - most:,} more")]
-    style.legend(ax, entries, column or ("outcome: survivors" if record.nonnegative else "outcome"))
+    style.legend(
+        ax, style.shortened(entries), column or ("outcome: survivors" if record.nonnegative else "outcome")
+    )
 
 
 def _draw_numbers(ax: Axes, view: View, column: str, log: bool) -> None:

@@ -11,12 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.patheffects import withStroke
 
+from .._atlas.record import Record
 from .._basins.finding import WITHOUT_ATTRACTOR
 from .._basins.result import Basins
 from .._errors import JaxdynError
 from .._outcomes import OUTCOME_NAMES
 from . import style
-from .atlas import Categories
+from .atlas import Categories, survivor_words
 from .canvas import Canvas, on_page, palette
 from .colours import OUTCOME_COLOURS, attractor_colour
 from .view import View, free_axes, sliced, view_of
@@ -62,7 +63,9 @@ def plot_basins(
     ax = style.axes_or_new(ax)
     canvas.draw(ax, palette(colours))
     here = _within(basins.by_parameter, view)
-    words = _attractor_words(here) | {len(basins.attractors) + i: name for i, name in enumerate(_APART)}
+    words = _attractor_words(here, record) | {
+        len(basins.attractors) + i: name for i, name in enumerate(_APART)
+    }
     listed = _largest(counts[: -len(_APART)])
     entries: Entries = [
         (style.swatch(colours[code]), f"{words[code]}, {_percent(counts[code] / counts.sum())}")
@@ -97,7 +100,10 @@ def plot_basin_fractions(
     centres = on_page(axis, totals.index)
     edges = np.concatenate([centres[:1], (centres[1:] + centres[:-1]) / 2, centres[-1:]])
     edges = 10**edges if axis.log else edges
-    words, listed = _attractor_words(found), set(counts.columns[_largest(counts.sum().to_numpy())])
+    words, listed = (
+        _attractor_words(found, basins._atlas._record),
+        set(counts.columns[_largest(counts.sum().to_numpy())]),
+    )
     bands = [(counts[n], attractor_colour(n), words[n] if n in listed else None) for n in counts]
     bands += [(totals[name], OUTCOME_COLOURS[name], name) for name in _APART if totals[name].any()]
     ax = style.axes_or_new(ax)
@@ -188,14 +194,15 @@ def _coded_rows(basins: Basins, view: View) -> Iterator[tuple[pa.Table, np.ndarr
             yield table, np.where(labels < 0, len(basins.attractors) + apart[numbers], labels)
 
 
-def _attractor_words(found: pd.DataFrame) -> dict[int, str]:
+def _attractor_words(found: pd.DataFrame, record: Record) -> dict[int, str]:
     words = {}
+    populations = [name for name in record.populations if name not in record.aside]
     differ = found["survivors"].nunique() > 1
     for number, rows in found.groupby("attractor"):
         first = rows.iloc[0]
         words[number] = f"{number}: {style.in_words(first['outcome'])}"
         if differ:
-            words[number] += f" ({first['survivors'] or 'no survivors'})"
+            words[number] += f" ({survivor_words(first['survivors'], populations)})"
         if np.ptp(rows["period"]) <= 1e-3 * first["period"]:
             words[number] += f", period {first['period']:.3g}"
     return words
@@ -216,6 +223,9 @@ def _percent(share: float) -> str:
 
 def _mark(ax: Axes, view: View, attractors: pd.DataFrame) -> None:
     """A numbered point of each attractor that lies over the map: a circle if it is an equilibrium."""
+    references = view.atlas._record.references
+    if any(axis.name in (name, *references[name]) for name in references for axis in view.axes):
+        return  # the map has these states as they start, and the attractors as measured from a reference
     for _, row in attractors.iterrows():
         place = [0.5, 0.5]
         for position, axis in enumerate(view.axes):

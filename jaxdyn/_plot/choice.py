@@ -11,7 +11,7 @@ from .._errors import JaxdynError
 from .._model.model import Model
 from . import style
 from .atlas import plot_atlas
-from .diagram import plot_diagram
+from .diagram import drawable, plot_diagram
 from .view import free_axes, sliced, view_of
 
 _MOST_PANELS = 4
@@ -68,7 +68,7 @@ def figure_of(request: Request, kind: str | None, *, interactive: bool) -> Figur
                 f"--{name} does not apply to --kind {kind}; it goes with {' or '.join(takers)}."
             )
     record, options = request.atlas._record, request.options
-    states = [options["state"]] if "state" in options else list(record.states)[:_MOST_PANELS]
+    states = [options["state"]] if "state" in options else drawable(record)[:_MOST_PANELS]
     panels = len(states) if kind == "diagram" else 1
     clickable = interactive and kind in ("atlas", "diagram", "basins")
     size = (style.SIZE[0] * (1.8 if clickable else 1), max(style.SIZE[1], 1.9 * panels))

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from .._atlas.atlas import Atlas, as_atlas
+from .._atlas.record import Record
 from .._errors import JaxdynError, unknown_name
 from . import style
 from .atlas import Categories, verdict_words
@@ -38,22 +40,21 @@ def plot_diagram(
         atlas: An atlas, a selection from one, or its folder.
         ax: The axes to draw on; by default those of a new figure.
         x: The varied name that runs across; by default the first parameter.
-        state: The state that runs up; by default the first that is not an angle.
+        state: The state or output that runs up; by default the first state that is not an angle.
         at: Values for a grid's other axes. By default the parameters are those nearest the model's own.
         xscale: "linear" or "log"; by default "log" for an axis whose values are spaced that way.
     """
     atlas = sliced(as_atlas(atlas), at)
     record = atlas._record
-    state = min(record.states, key=lambda name: name in record.angles) if state is None else state
-    if state not in record.states:
-        raise unknown_name(state, record.states, f"a state of {record.name}")
+    state = min(drawable(record), key=lambda name: name in record.angles) if state is None else state
+    if state not in (known := [*record.states, *record.outputs]):
+        raise unknown_name(state, known, f"a state{' or output' * bool(record.outputs)} of {record.name}")
     view = view_of(atlas, [x], [xscale], prefer=list(record.params), overlay=list(record.states))
     categories = Categories(["outcome", "survivors"])
     numbers, across, up = _dots(view, [f"min_{state}", f"max_{state}"], categories)
     ax = style.axes_or_new(ax)
     entries: list[tuple[Artist, str]] = []
-    populations = [name for name in record.states if name not in record.angles]
-    for verdict, colour in verdict_colours(categories.numbers, populations).items():
+    for verdict, colour in verdict_colours(categories.numbers, record.populations).items():
         own = numbers == categories.numbers[verdict]
         dots, ticks = own & ~np.isnan(up), own & np.isnan(up)
         if dots.any():
@@ -63,11 +64,16 @@ def plot_diagram(
             bottom = np.full(ticks.sum(), 0.015)
             ax.plot(across[ticks], bottom, "|", color=colour, transform=ax.get_xaxis_transform())
         handle = Line2D([], [], ls="", marker="o" if dots.any() else "|", color=colour)
-        entries.append((handle, verdict_words(verdict)))
+        entries.append((handle, verdict_words(verdict, record.populations)))
     ax.set_xscale("log" if view.axes[0].log else "linear")
     style.label(ax, view.axes[0].title, f"{state}: least and greatest", view.title)
-    style.legend(ax, entries, "outcome: survivors" if record.nonnegative else "outcome")
+    style.legend(ax, style.shortened(entries), "outcome: survivors" if record.nonnegative else "outcome")
     return ax
+
+
+def drawable(record: Record) -> list[str]:
+    """The states and outputs, with those last that are set aside, since they often have no value."""
+    return sorted([*record.states, *record.outputs], key=lambda name: name in record.aside)
 
 
 def _dots(view: View, extremes: list[str], categories: Categories) -> np.ndarray:
@@ -75,15 +81,15 @@ def _dots(view: View, extremes: list[str], categories: Categories) -> np.ndarray
     (axis,) = view.axes
     low, high = np.inf, -np.inf
     for table in view.atlas._tables(extremes):
-        low = np.fmin.reduce(table[0].to_numpy(), initial=low)
-        high = np.fmax.reduce(table[1].to_numpy(), initial=high)
+        low = np.fmin.reduce(_finite(table[0]), initial=low)
+        high = np.fmax.reduce(_finite(table[1]), initial=high)
     left, right = on_page(axis, [axis.low, axis.high])
     dots, cells = np.empty((3, 0)), np.empty(0, np.int64)
     for table in view.atlas._tables([axis.name, *extremes, *categories.columns]):
         numbers, across = categories.of(table).astype(np.int64), table[axis.name].to_numpy()
         column = ((on_page(axis, across) - left) / (right - left or 1) * (_ACROSS - 1)).astype(np.int64)
         for name in extremes:
-            up = table[name].to_numpy()
+            up = _finite(table[name])
             row = np.nan_to_num((up - low) / (high - low or 1) * (_UP - 2), nan=_UP - 1).astype(np.int64)
             found = (numbers * _ACROSS + column) * _UP + row
             cells, first = np.unique(np.concatenate([cells, found]), return_index=True)
@@ -91,3 +97,8 @@ def _dots(view: View, extremes: list[str], categories: Categories) -> np.ndarray
     if not len(cells):
         raise JaxdynError("There are no rows to draw: none is saved yet, or none is in this selection.")
     return dots
+
+
+def _finite(column: pa.ChunkedArray) -> np.ndarray:
+    values = column.to_numpy()
+    return np.where(np.isfinite(values), values, np.nan)

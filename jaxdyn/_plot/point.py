@@ -24,12 +24,13 @@ def point_figure(atlas: Atlas, row: pd.Series, model: Model | None = None) -> Fi
     """The time series and the phase portrait of one row."""
     model = _at_row(atlas, row, model)
     path = _solved(model, row)
-    figure = style.new_figure((12, 4.2) if len(model.states) > 1 else style.SIZE, on_screen=False)
-    series = figure.add_subplot(1, min(2, len(model.states)), 1)
+    drawn = [name for name in model.states if name not in atlas._record.aside][:3]
+    figure = style.new_figure((12, 4.2) if len(drawn) > 1 else style.SIZE, on_screen=False)
+    series = figure.add_subplot(1, 1 + (len(drawn) > 1), 1)
     _draw_series(series, atlas, row, path)
-    if len(model.states) > 1:
-        portrait = figure.add_subplot(1, 2, 2, projection="3d" if len(model.states) > 2 else None)
-        plot_phase_portrait(path, portrait, model=model)
+    if len(drawn) > 1:
+        portrait = figure.add_subplot(1, 2, 2, projection="3d" if len(drawn) > 2 else None)
+        plot_phase_portrait(path, portrait, states=drawn, model=model)
     return figure
 
 
@@ -86,7 +87,9 @@ def _solved(model: Model, row: pd.Series) -> pd.DataFrame:
 
 
 def _draw_series(ax: Axes, atlas: Atlas, row: pd.Series, path: pd.DataFrame) -> None:
-    plot_time_series(path, ax)
+    # A counter that grows would flatten the rest.
+    growing = [name for name in atlas._record.aside if row[f"growth_{name}"] != 0]
+    plot_time_series(path, ax, states=[name for name in path.columns[1:] if name not in growing] or None)
     place = ", ".join(f"{name} = {row[name]:.6g}" for name in atlas._record.varied)
     survivors = row["survivors"] if isinstance(row["survivors"], str) else None
-    style.label(ax, title=f"{place}\n{verdict_words((row['outcome'], survivors))}")
+    style.label(ax, title=f"{place}\n{verdict_words((row['outcome'], survivors), atlas._record.populations)}")

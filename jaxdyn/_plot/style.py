@@ -74,6 +74,12 @@ def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], title: str | None = 
         lettering.set(**PLAIN)
 
 
+def shortened(entries: Sequence[tuple[Artist, str]]) -> list[tuple[Artist, str]]:
+    """As many as fit beside a figure, and the number of the rest."""
+    most = 2 * MOST_LEGEND_ENTRIES
+    return [*entries[:most], *[(swatch("none"), f"and {len(entries) - most:,} more")] * (len(entries) > most)]
+
+
 def legend_entries(ax: Axes) -> list[tuple[Artist, str]]:
     """What the legend lists, for a figure that is drawn over another to add to."""
     box = ax.get_legend()

@@ -37,7 +37,7 @@ def plot_time_series(
     Args:
         trajectory: What `jaxdyn.trajectory` returned.
         ax: The axes to draw on; by default those of a new figure.
-        states: The states to draw; by default all. A state has the same colour whichever are chosen.
+        states: The states and outputs to draw; by default all. Each keeps its colour whichever are chosen.
         log: Whether to use a logarithmic scale, which shows tiny populations.
     """
     known = _states_of(trajectory)
@@ -52,8 +52,9 @@ def plot_time_series(
     if log:
         ax.set_yscale("log", nonpositive="mask")
     ax.margins(x=0)
-    style.label(ax, "t", chosen[0] if len(chosen) == 1 else "state")
-    style.legend(ax, entries)
+    derived = set(chosen) & set(trajectory.attrs.get("outputs", ()))
+    style.label(ax, "t", chosen[0] if len(chosen) == 1 else "value" if derived else "state")
+    style.legend(ax, style.shortened(entries))
     return ax
 
 
@@ -69,7 +70,8 @@ def plot_phase_portrait(
     Args:
         trajectories: What `jaxdyn.trajectory` returned, or a list of such.
         ax: The axes to draw on; by default those of a new figure.
-        states: Two or three states; by default the first three, or two if there are no more or `ax` is flat.
+        states: Two or three states or outputs; by default the first three states, or two if there are no
+            more or `ax` is flat.
         model: The trajectories' model. It adds the equilibria and, if it has two states, the nullclines and
             the flow. A model that depends on time has none of these.
     """
@@ -80,8 +82,15 @@ def plot_phase_portrait(
         raise JaxdynError("Give at least one trajectory, from jaxdyn.trajectory(model, t1).")
     known = _states_of(paths[0])
     flat = ax is not None and style.axes_or_new(ax).name != "3d"
-    chosen = _chosen(known[: 2 if flat else 3] if states is None else states, known)
-    for other in [*map(_states_of, paths), *([list(model.states)] if isinstance(model, Model) else [])]:
+    if states is None:
+        outputs = model.outputs if isinstance(model, Model) else paths[0].attrs.get("outputs", ())
+        own = [name for name in known if name not in outputs]
+        states = own[: 2 if flat else 3] if len(own) > 1 else known[:2]
+    chosen = _chosen(states, known)
+    for other in [
+        *map(_states_of, paths),
+        *([[*model.states, *model.outputs]] if isinstance(model, Model) else []),
+    ]:
         _chosen(chosen, other)
     if len(chosen) not in (2, 3):
         raise JaxdynError(
@@ -99,7 +108,7 @@ def plot_phase_portrait(
     entries: Entries = [(line, "trajectory"), (start, "start")]
     if model is not None and autonomous:
         entries += _draw_equilibria(ax, model, chosen)
-        if len(model.states) == 2:
+        if set(chosen) == set(model.states):
             entries += _draw_field(ax, model, chosen)
     style.label(ax, chosen[0], chosen[1], model.name if model else None)
     if len(chosen) == 3:
@@ -140,8 +149,13 @@ def _wrapped(points: np.ndarray, angles: np.ndarray) -> np.ndarray:
 
 def _draw_equilibria(ax: Axes, model: Model, chosen: list[str]) -> Entries:
     from .._analysis.equilibria.equilibria import equilibria
+    from .._model.outputs import output_values, trace_outputs
 
     found = equilibria(model)
+    if set(chosen) & set(model.outputs) and len(found):
+        y, p = found[list(model.states)].to_numpy(float), np.array(list(model.params.values()), float)
+        found[list(model.outputs)] = output_values(trace_outputs(model), np.zeros(len(y)), y, p)
+    found = found.reindex(columns=[*chosen, "stability"])
     # One that is far from every trajectory would shrink them all to a dot.
     limits = np.array([getattr(ax, f"get_{letter}lim")() for letter in "xyz"[: len(chosen)]])
     reach = np.maximum(np.ptp(limits, axis=1), np.abs(limits).max(1))
