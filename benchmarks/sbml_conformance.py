@@ -113,7 +113,7 @@ class Case:
 
     def in_units_asked_for(self, species, found, values):
         compartment = species.getModel().getCompartment(species.getCompartment())
-        if compartment.getSpatialDimensionsAsDouble() == 0:
+        if compartment.getSpatialDimensionsAsDouble() == 0 and compartment.getId() not in values:
             return found
         if species.getHasOnlySubstanceUnits():
             return (
@@ -138,8 +138,8 @@ def judge_case(case, public):
         else:
             model = sbml_model(case.content.decode(), case.number)
     except jaxdyn.JaxdynError as error:
-        named = re.search(r"the model uses (.*?), which|starts at (-?inf|nan)", str(error))
-        return f"refused: {named[1] or 'a start that is not finite'}" if named else f"WRONG: {error}"
+        named = re.search(r"the model uses (.*?), which|has \d+ states", str(error))
+        return f"refused: {named[1] or 'too many states'}" if named else f"WRONG: {error}"
     try:
         mismatch = case.mismatch(model, public_course if public else scipy_course)
     except ArithmeticError as error:

@@ -23,9 +23,9 @@ def sbml_model(text: str, name: str) -> Model:
 
     try:
         system = System(read_network(screened(text)))
-        model = system.model(name)
     except JaxdynError as error:
         raise JaxdynError(f"{name}: {error}") from None
+    model = system.model(name)
     for caveat in system.caveats():
         warnings.warn(f"{name}: {caveat}", stacklevel=3)
     return model

@@ -105,7 +105,7 @@ class _Reader:
 
     def _declare_species(self, species: Any) -> None:
         compartment = self._find(species.getCompartment(), species, "compartment").id
-        is_point = self._model.getCompartment(compartment).getSpatialDimensionsAsDouble() == 0
+        is_point = _is_point(self._model.getCompartment(compartment))
         amount = species.getInitialAmount() if species.isSetInitialAmount() else None
         by_concentration = species.isSetInitialConcentration()
         if by_concentration and amount is not None:
@@ -190,6 +190,14 @@ class _Reader:
 
 def _value(parameter: Any) -> float | None:
     return parameter.getValue() if parameter.isSetValue() else None
+
+
+def _is_point(compartment: Any) -> bool:
+    """Whether it has no dimensions and no size, and so no concentrations. Level 3 lets a point have a size."""
+    model, name = compartment.getModel(), compartment.getId()
+    if compartment.getSpatialDimensionsAsDouble() != 0 or compartment.isSetSize():
+        return False
+    return model.getInitialAssignment(name) is None and model.getRule(name) is None
 
 
 def _references(reaction: Any) -> list[tuple[float, Any]]:

@@ -14,8 +14,8 @@ import scipy.special
 from ..._errors import JaxdynError
 
 # Counts every node that is made or visited, so it bounds the time as well as the size.
-MAX_OPERATIONS = 1_000_000
-MAX_NODES = 100_000
+MAX_OPERATIONS = 500_000
+MAX_NODES = 50_000
 
 # An operation has its name in NumPy, but for `gammaln`, and for `gate(used, x)`: x where it is used, else 1.
 TRUTHS = {
@@ -82,6 +82,8 @@ class Node:
 
     def as_truth(self) -> "Node":
         """SBML takes any number but 0 as true."""
+        if self.op == "where" and [operand.number for operand in self.operands[1:]] == [1, 0]:
+            return self.operands[0]
         return self if self.op in TRUTHS or isinstance(self.number, bool) else self.of("not_equal", 0.0)
 
     def as_number(self) -> "Node":

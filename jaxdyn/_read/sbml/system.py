@@ -23,39 +23,35 @@ class System:
         self._definitions, self._values = Definitions(), Values()
         self._states: dict[str, Quantity] = {}
         self._taken_as_one: list[str] = []
-
-    def model(self, name: str) -> Model:
-        shown = {
-            quantity.id: self._value(quantity)
-            for quantity in self._quantities.values()
-            if _is_shown(quantity)
-        }
-        place = {name: place for place, name in enumerate(self._quantities)}
-        states = sorted(self._states, key=lambda state: place[self._states[state].id])
-        rates = {state: self._rate(state) for state in states}
-        starts = {state: self._starting_value(state) for state in states}
-        params = self._values.params
-        outputs = {name: node for name, node in shown.items() if name not in rates and name not in params}
-        if not (rates or outputs or params):
+        shown = {each.id: self._value(each) for each in self._quantities.values() if _is_shown(each)}
+        if not shown:
             raise JaxdynError("the model has no species, parameter or compartment with a value. Add some.")
-        if not rates:
+        self._places = {name: place for place, name in enumerate(self._quantities)}
+        states = sorted(self._states, key=lambda state: self._places[self._states[state].id])
+        rates = {state: self._rate(state) for state in states}
+        self._starts = {state: self._starting_value(state) for state in states}
+        if not states:
             # A model needs a state, and its rules may still be worth a trajectory.
             clock = unused_name("elapsed_time", self._quantities)
-            rates, starts = {clock: self._graph.number(1)}, {clock: 0.0}
-        field, functions = programs(self._mended(rates), self._mended(outputs))
+            rates, self._starts = {clock: self._graph.number(1)}, {clock: 0.0}
+        outputs = {name: shown[name] for name in shown if not (name in rates or name in self._values.params)}
+        self._field, self._outputs = programs(self._mended(rates), self._mended(outputs))
+
+    def model(self, name: str) -> Model:
+        params = self._values.params
         # A trajectory's column of times is called t.
         renamed = {} if "t" in params else {"t": unused_name("t", {"t", *self._quantities})}
         return Model(
-            field,
-            {renamed.get(state, state): start for state, start in starts.items()},
-            dict(sorted(params.items(), key=lambda item: place.get(item[0], len(place)))),
-            outputs={renamed.get(output, output): function for output, function in functions.items()},
+            self._field,
+            {renamed.get(state, state): start for state, start in self._starts.items()},
+            dict(sorted(params.items(), key=lambda item: self._places.get(item[0], math.inf))),
+            outputs={renamed.get(output, output): function for output, function in self._outputs.items()},
             name=name,
             description=self._network.description,
             meanings={
                 renamed.get(each.id, each.id): each.meaning
                 for each in self._quantities.values()
-                if each.meaning and (each.id in starts or each.id in params)
+                if each.meaning and (each.id in self._starts or each.id in params)
             },
         )
 
