@@ -1,9 +1,9 @@
 """Judges the SBML reader by the SBML Test Suite, and by curated models whose long-run fate is known.
 
-    python benchmarks/sbml_conformance.py suite SUITE                # every case, with SciPy on the model's field
-    python benchmarks/sbml_conformance.py suite SUITE --sample 30    # some cases, with read_model and trajectory
-    python benchmarks/sbml_conformance.py fields MODELS              # long runs of SciPy on each model's field
-    python benchmarks/sbml_conformance.py verdicts MODELS            # read_model and sweep, with no options
+    python benchmarks/sbml_conformance.py suite SUITE              # every case, with SciPy on its field
+    python benchmarks/sbml_conformance.py suite SUITE --sample 30  # some, with read_model and trajectory
+    python benchmarks/sbml_conformance.py fields MODELS            # long runs of SciPy on each field
+    python benchmarks/sbml_conformance.py verdicts MODELS          # read_model and sweep, with no options
 
 SUITE is a folder or a zip file of the suite's semantic cases. MODELS is one of NAME.xml files and an
 expected.json, which gives each NAME {"kind": "equilibrium", "final": {id: value}} or {"kind": "cycle",

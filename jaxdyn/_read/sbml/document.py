@@ -193,7 +193,7 @@ def _value(parameter: Any) -> float | None:
 
 
 def _is_point(compartment: Any) -> bool:
-    """Whether it has no dimensions and no size, and so no concentrations. Level 3 lets a point have a size."""
+    """Whether it has no dimensions and no size, and so no concentrations. Level 3 allows it a size."""
     model, name = compartment.getModel(), compartment.getId()
     if compartment.getSpatialDimensionsAsDouble() != 0 or compartment.isSetSize():
         return False

@@ -112,7 +112,7 @@ class Graph:
         return self._node(op, operands, None, varies)
 
     def noting(self, name: str, node: Node) -> Node:
-        """`node` with a note that it is the start of the state `name`. Notes are removed before evaluation."""
+        """`node` with a note that it is the start of the state `name`. `Values` removes the notes."""
         return self._node("start_of", (node,), name, node.varies)
 
     def parts(self, roots: Iterable[Node]) -> list[Node]:
@@ -126,7 +126,7 @@ class Graph:
         return sorted(found, key=lambda node: node.index)
 
     def rewritten(self, roots: Sequence[Node], change: Callable[[Node], Node]) -> list[Node]:
-        """The roots with `change` applied to each part, from the leaves up. What it gives is left as it is."""
+        """The roots with `change` applied to each part, from the leaves up. What it gives stays as it is."""
         new: dict[Node, Node] = {}
         for node in self.parts(roots):
             operands = tuple(new[operand] for operand in node.operands)

@@ -116,7 +116,7 @@ class _Screen:
         if self._open:
             parent = self._open[-1]
             parent.children += 1
-            # Past an operator and two operands, libsbml nests a sum two by two, and walks any other list anew.
+            # Past two operands, libsbml nests a sum two by two, and walks any other list anew.
             deeper = parent.tag in ("apply", "piecewise", "lambda") and parent.children > 3
             parent.height = max(parent.height + deeper, closed.height + 1)
             self._check_depth(len(self._open) + parent.height)

@@ -76,7 +76,7 @@ def _factorial(x: Node) -> Node:
 
 
 def _piecewise(graph: Graph, *operands: Node) -> Node:
-    """Of value, condition, value, condition, …, and perhaps a value for all else. The first that holds wins."""
+    """Of value, condition, value, condition, …, and perhaps a last value. The first that holds wins."""
     pieces, unmet = [], graph.number(True)
     for value, condition in zip(operands[::2], map(Node.as_truth, operands[1::2]), strict=False):
         pieces.append((condition, gated(value.as_number(), unmet.of("logical_and", condition))))

@@ -72,9 +72,9 @@ def programs(rates: Mapping[str, Node], outputs: Mapping[str, Node]) -> tuple[Pr
 
 def _evaluate(op: str, *operands: Any) -> Any:
     if op == "gate":
-        return jnp.where(*operands, 1.0)
+        return jnp.where(operands[0], operands[1], 1.0)
     if op == "gammaln":
-        return jax.scipy.special.gammaln(jnp.asarray(*operands, float))
+        return jax.scipy.special.gammaln(jnp.asarray(operands[0], float))
     if op == "power":
         base, exponent = operands
         if type(exponent) is float and exponent.is_integer() and abs(exponent) <= _LARGEST_WHOLE_EXPONENT:

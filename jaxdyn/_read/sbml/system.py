@@ -98,7 +98,7 @@ class System:
         return self._value(self._quantities[species.compartment])
 
     def _is_kept_as_amount(self, quantity: Quantity) -> bool:
-        """Whether a concentration is best had as amount/size: if only the size changes it, or that may jump."""
+        """Whether a concentration is amount/size: if only the size changes it, or the size may jump."""
         if not quantity.is_concentration or quantity.rate_rule:
             return False
         compartment = self._quantities[quantity.compartment]

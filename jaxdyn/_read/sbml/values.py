@@ -43,8 +43,8 @@ class Values:
             return []
         links = listed(f"{subject} (from {listed(names)})" for subject, names in self._left_behind.items())
         return [
-            f"these are computed once, from the file's values: {links}. They do not follow when you change or "
-            "sweep what they come from, so set both, as a table of points can."
+            f"these are computed once, from the file's values: {links}. They do not follow when you change "
+            "or sweep what they come from, so set both, as a table of points can."
         ]
 
     def _note(self, subject: str, formula: Node, *ops: str) -> None:

@@ -1,4 +1,4 @@
-"""Keeps derivatives finite where a formula passes through an infinity or a NaN that its value does not show."""
+"""Keeps derivatives finite where a formula passes through an ∞ or a NaN that its value hides."""
 
 from .graph import TRUTHS, Node
 

@@ -42,7 +42,7 @@ def compartment(name="cell", size=1, constant=True, **more):
     return element("compartment", id=name, size=size, constant=constant, **more)
 
 
-def species(name, concentration=None, *, amount=None, place="cell", **more):
+def species(name, /, concentration=None, *, amount=None, place="cell", **more):
     flags = {"hasOnlySubstanceUnits": False, "boundaryCondition": False, "constant": False} | more
     return element(
         "species",
@@ -107,7 +107,8 @@ def document(*elements, version=2, root="", extra="", **model):
     )
     return (
         '<?xml version="1.0" encoding="UTF-8"?>\n'
-        f'<sbml xmlns="http://www.sbml.org/sbml/level3/version{version}/core" level="3" version="{version}" {root}>\n'
+        f'<sbml xmlns="http://www.sbml.org/sbml/level3/version{version}/core" '
+        f'level="3" version="{version}" {root}>\n'
         f"{element('model', body + extra, **model)}\n</sbml>\n"
     )
 

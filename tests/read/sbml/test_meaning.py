@@ -132,7 +132,7 @@ def test_a_growing_compartment_dilutes(growth):
         compartment(size=2, constant=False),
         growth,
         species("A", 3),
-        species("inert", 5, boundaryCondition=True),
+        species("inert", amount=10, boundaryCondition=True),
         species("ruled", 1),
         rate_rule("ruled", "7"),
         reaction("make", [], ["A"], "8"),

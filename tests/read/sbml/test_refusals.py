@@ -32,7 +32,8 @@ X = "<ci>x</ci>"
 
 
 def package(name, required):
-    return f'xmlns:{name}="http://www.sbml.org/sbml/level3/version1/{name}/version1" {name}:required="{required}"'
+    namespace = f"http://www.sbml.org/sbml/level3/version1/{name}/version1"
+    return f'xmlns:{name}="{namespace}" {name}:required="{required}"'
 
 
 def with_rate(formula, *more, **options):
