@@ -27,5 +27,5 @@ def sbml_model(text: str, name: str) -> Model:
         raise JaxdynError(f"{name}: {error}") from None
     model = system.model(name)
     for caveat in system.caveats():
-        warnings.warn(f"{name}: {caveat}", stacklevel=3)
+        warnings.warn(f"{name}: {caveat}", stacklevel=4)
     return model
