@@ -8,6 +8,8 @@ from .probes import Probes
 _ROUNDING = 1e-7  # of a rate's size and swing: a smaller change after a turn is none
 _FELT = 1e-4  # of a rate's size: a larger change after a part of a turn is a dependence
 _FARTHEST = 1e4  # adding 2π to a larger angle loses too many digits
+# Every state is turned in turn, so the work grows as the cube of their number. Fewer probes will do.
+_MANY_STATES, _THINNING = 12, 11
 _PARTS_OF_A_TURN = (1.0, 2.5)  # radians, and no simple fraction of 2π
 
 
@@ -27,11 +29,12 @@ def turn_changes_nothing(model: Model) -> list[str]:
 @np.errstate(all="ignore")
 def _effect_of_turning(probes: Probes) -> tuple[np.ndarray, np.ndarray]:
     """For each state: whether a whole turn changes no rate, and whether a part of one changes some."""
-    y = np.fmod(probes.signed_states(), _FARTHEST)
+    kept = slice(None, None, _THINNING if len(probes.start) > _MANY_STATES else 1)
+    y = np.fmod(probes.signed_states()[:, kept], _FARTHEST)
     turns = np.array([0, 2 * np.pi, *_PARTS_OF_A_TURN])
     # The axes are the state, the turn, the state that is turned, and the probe.
     turned = y[:, None, None] + turns[:, None, None] * np.eye(len(y))[:, None, :, None]
-    f = probes.rates(probes.times(), turned, probes.nudged_parameters())
+    f = probes.rates(probes.times()[kept], turned, probes.nudged_parameters()[:, kept])
     before, after = f[:, 0], f[:, 1]
     swing = np.abs(f[:, 2:] - before[:, None]).max(axis=1)
     # Where terms cancel, as in 1 − cos(x) near 0, the rounding is that of the swing and not of the rate.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..._errors import nearest_name
 from .formulas import Call, Formula, Name
+from .limits import MOST_NAMES
 from .lines import Line
 from .program import FUNCTIONS
 
@@ -72,6 +73,8 @@ class Declarations:
             raise line.error(
                 f"{symbol.spelling!r} is already {earlier.kind.value}, on {where}{case}. Declare it once."
             )
+        if len(self.symbols) == MOST_NAMES:
+            raise line.error(f"the text passes the limit of {MOST_NAMES:,} names.")
         self.symbols[name] = symbol
 
     def of_kind(self, *kinds: Kind) -> list[Symbol]:

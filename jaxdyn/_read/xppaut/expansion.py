@@ -196,10 +196,12 @@ class Expansion:
                 raise line.error(f"{name!r} must be a table of at least {entry + 1} points.")
             return self._table_at(table, self.graph.number(float(entry)))
 
-        terms = networks.terms(network, j, lambda name, entry: self._whole(read(name, entry), line))
-        return self._total(
-            [
-                self.graph.binary("*", read(weights, entry), self._shifted(first, offset, line))
-                for weights, entry, first, offset in terms
-            ]
-        )
+        self._depth += 1  # for the calls between here and the next formula
+        products = [
+            self.graph.binary("*", read(weights, entry), self._shifted(first, offset, line))
+            for weights, entry, first, offset in networks.terms(
+                network, j, lambda name, entry: self._whole(read(name, entry), line)
+            )
+        ]
+        self._depth -= 1
+        return self._total(products)

@@ -135,13 +135,10 @@ class _Parser:
 
     def _prefixed(self, follows_product: bool) -> Tree:
         negative = self._sign()
-        if self._next.lower() != "not":
-            tree = self._power()
-        elif follows_product or negative:
-            raise self._line.error("XPPAUT miscomputes 'not' after *, /, & or a sign. Write (not(...)).")
-        else:
+        if self._next.lower() == "not" and not (follows_product or negative):
             self._take()
-            tree = Call("not", (self._power(),))
+            return Call("not", (self._power(),))
+        tree = self._power()
         self.misleading |= negative and self._bare_comparison
         return Call("-", (tree,)) if negative else tree
 
@@ -173,6 +170,8 @@ class _Parser:
             return Name(INDEX)
         if not _IS_NAME(token):
             raise self._out_of_place(token)
+        if word == "not":
+            raise self._line.error("XPPAUT miscomputes 'not' after most operators. Write (not(...)).")
         if word == "if":
             test = self._parenthesised(most=1)
             self.expect("then")

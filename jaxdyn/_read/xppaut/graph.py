@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .program import Program, Step, computed, program_for
+from .program import Program, Step, computed, gather
 
 _TESTS = ("<", ">", "<=", ">=", "==", "!=", "&", "|")
 _HIGHEST_PRODUCT = 64  # a whole power up to this is taken by multiplying
@@ -42,11 +42,7 @@ class Graph:
 
     def freeze(self, value: int) -> None:
         """Makes constants of the parameters that a value depends on."""
-        waiting = [value]
-        while waiting:
-            if (place := waiting.pop()) not in self._frozen:
-                self._frozen.add(place)
-                waiting += self._steps[place].operands
+        gather([value], self._steps, self._frozen)
 
     def frozen_parameters(self) -> list[str]:
         steps = (self._steps[place] for place in sorted(self._frozen))
@@ -58,7 +54,7 @@ class Graph:
             self._steps[place] = Step("number", (), self._at_defaults[place])
 
     def program(self, results: int | tuple[int, ...]) -> Program:
-        return program_for(self._steps, results)
+        return Program(self._steps, results)
 
     def binary(self, symbol: str, left: int, right: int) -> int:
         """One of XPPAUT's operators, whose tests give 0 or 1."""

@@ -2,7 +2,7 @@
 
 import dataclasses
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -96,35 +96,32 @@ def computed(operation: str, values: Sequence[Any]) -> float | bool:
 class Program:
     """A function of `(t, y, p)` that gives one number, or a vector if there is a tuple of `results`."""
 
-    steps: tuple[Step, ...]
+    steps: Sequence[Step]  # which the programs of one text share
     results: int | tuple[int, ...]
 
     def __call__(self, t: Any, y: Any, p: Mapping[str, Any]) -> Any:
-        values: list[Any] = []
-        for operation, operands, detail in self.steps:
+        values: dict[int, Any] = {}
+        wanted = [self.results] if isinstance(self.results, int) else self.results
+        for place in sorted(gather(wanted, self.steps, set())):
+            operation, operands, detail = self.steps[place]
             if operation == "number":
-                values.append(detail)
+                values[place] = detail
             elif operation == "time":
-                values.append(jnp.asarray(t, float))
+                values[place] = jnp.asarray(t, float)
             elif operation in ("state", "parameter"):
-                values.append(jnp.asarray((y if operation == "state" else p)[detail], float))
+                values[place] = jnp.asarray((y if operation == "state" else p)[detail], float)
             else:
-                values.append(_OPERATIONS[operation](jnp, *(values[place] for place in operands)))
+                values[place] = _OPERATIONS[operation](jnp, *(values[each] for each in operands))
         if isinstance(self.results, int):
             return jnp.asarray(values[self.results], float)
         return jnp.stack([jnp.asarray(values[place], float) for place in self.results])
 
 
-def program_for(steps: Sequence[Step], results: int | tuple[int, ...]) -> Program:
-    """With only the steps that the results need."""
-    waiting = [results] if isinstance(results, int) else list(results)
-    needed = set(waiting)
+def gather(wanted: Iterable[int], steps: Sequence[Step], found: set[int]) -> set[int]:
+    """Adds to `found` the wanted steps, and all that they are made of."""
+    waiting = list(wanted)
     while waiting:
-        new = set(steps[waiting.pop()].operands) - needed
-        needed |= new
-        waiting += new
-    moved = {old: new for new, old in enumerate(sorted(needed))}
-    kept = tuple(
-        steps[old]._replace(operands=tuple(map(moved.__getitem__, steps[old].operands))) for old in moved
-    )
-    return Program(kept, moved[results] if isinstance(results, int) else tuple(moved[old] for old in results))
+        if (place := waiting.pop()) not in found:
+            found.add(place)
+            waiting += steps[place].operands
+    return found

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from .declarations import Assignment, Declarations, Grid, Kind, Symbol, key
 from .formulas import NAME, NUMBER, Formula, finite_number, parse_formula
-from .limits import MOST_TERMS
+from .limits import MOST_ARGUMENTS, MOST_OUTPUTS, MOST_TERMS
 from .lines import Line
 
 # A first word is a keyword unless it begins a definition, as in "p = 2" or "p (0) = 2".
@@ -53,6 +53,8 @@ def _definition(found: Declarations, line: Line) -> None:
         found.starts.append(Assignment(start[1], formula))
     elif function := _FUNCTION.fullmatch(left):
         arguments = tuple(key(argument.strip()) for argument in function[2].split(","))
+        if len(arguments) > MOST_ARGUMENTS:
+            raise line.error(f"{function[1]!r} passes the limit of {MOST_ARGUMENTS} arguments.")
         if len(set(arguments)) < len(arguments):
             raise line.error(f"two arguments of {function[1]!r} have one name; letter case does not matter.")
         found.declare(Symbol(function[1], Kind.FUNCTION, parse_formula(right, line), arguments))
@@ -109,6 +111,8 @@ def _output(found: Declarations, text: str, line: Line) -> None:
     name, equals, formula = map(str.strip, text.partition("="))
     if not equals:
         raise line.error("an aux quantity needs a formula, as in aux total=x+y.")
+    if len(found.outputs) == MOST_OUTPUTS:
+        raise line.error(f"the text passes the limit of {MOST_OUTPUTS} aux quantities.")
     found.outputs.append(Assignment(name, parse_formula(formula, line)))
 
 
