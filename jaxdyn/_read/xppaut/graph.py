@@ -44,14 +44,13 @@ class Graph:
         """Makes constants of the parameters that a value depends on."""
         gather([value], self._steps, self._frozen)
 
-    def frozen_parameters(self) -> list[str]:
-        steps = (self._steps[place] for place in sorted(self._frozen))
-        return [step.detail for step in steps if step.operation == "parameter"]
-
-    def settle(self) -> None:
-        """Puts numbers in place of all that is frozen. Call it once, before asking for programs."""
-        for place in self._frozen:
-            self._steps[place] = Step("number", (), self._at_defaults[place])
+    def settle(self) -> list[str]:
+        """Puts numbers in place of all that is frozen, and gives the parameters among it. This comes last."""
+        frozen = [self._steps[place] for place in sorted(self._frozen)]
+        for place, step in enumerate(self._steps):
+            if place in self._frozen or (step.operands and self._are_constant(step.operands)):
+                self._steps[place] = Step("number", (), self._at_defaults[place])
+        return [step.detail for step in frozen if step.operation == "parameter"]
 
     def program(self, results: int | tuple[int, ...]) -> Program:
         return Program(self._steps, results)
@@ -78,11 +77,14 @@ class Graph:
         if step in self._places:
             return self._places[step]
         known = [self._at_defaults[place] for place in operands]
-        value = None if None in known else computed(operation, known)
-        if value is not None and all(self.constant(place) is not None for place in operands):
+        value: Any = None if None in known else computed(operation, known)
+        if self._are_constant(operands):
             self._places[step] = self.number(value)
             return self._places[step]
         return self._added(step, value)
+
+    def _are_constant(self, values: tuple[int, ...]) -> bool:
+        return all(self.constant(value) is not None for value in values)
 
     def _added(self, step: Step, at_defaults: Any) -> int:
         key = repr(step.detail) if step.operation == "number" else step  # 1, 1.0 and True are equal

@@ -40,8 +40,7 @@ def xppaut_model(text: str, name: str, source: str) -> Model:
     outputs = {output: expansion.value(formula) for output, formula in _outputs(declared).items()}
     starts = _starts(declared, expansion)
     graph = expansion.graph
-    graph.settle()
-    frozen = graph.frozen_parameters()
+    frozen = graph.settle()
     params: dict[str, Any] = {each.spelling: each.formula.tree for each in declared.of_kind(Kind.PARAMETER)}
     notes = [f"Constants, since they set the range of a sum or an array: {', '.join(frozen)}."] * bool(frozen)
     notes += [f"Time counts from t0 = {first_time:g}."] * bool(first_time)

@@ -22,7 +22,11 @@ _FEATURES = [
         (_KEYWORD.format("g"), "global events", "A state cannot jump."),
         (r"^export *\{", "compiled libraries (export)", "Write the formulas in the text."),
         (_KEYWORD.format("op"), "files of options", f"{_ONE_FILE} Put them on a line that starts with @."),
-        (_KEYWORD.format("ta") + r"\S* +[^ %]", "tables from files", f"{_ONE_FILE} A table can be given by a formula."),
+        (
+            _KEYWORD.format("ta") + r"\S* +[^ %]",
+            "tables from files",
+            f"{_ONE_FILE} A table can be given by a formula.",
+        ),
         (r"\bbessel[jyi] *\(", "Bessel functions", "JAX does not have them."),
     )
 ]
