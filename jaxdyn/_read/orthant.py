@@ -17,6 +17,7 @@ _AT_AN_END = 0.25  # the chance of each end of a parameter's range
 _SAME_RATE = 1e-9
 
 
+@np.errstate(all="ignore")
 def are_populations(model: Model, probes: Probes, ranges: Ranges) -> bool:
     """At the model's own values, or all over the ranges for the starts and parameters that have one."""
     counted = np.array([name not in model.angles for name in model.states])
