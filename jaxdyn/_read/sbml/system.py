@@ -51,7 +51,7 @@ class System:
             meanings={
                 renamed.get(each.id, each.id): each.meaning
                 for each in self._quantities.values()
-                if each.meaning and (each.id in self._starts or each.id in params)
+                if each.meaning and any(each.id in names for names in (self._starts, params, self._outputs))
             },
         )
 
