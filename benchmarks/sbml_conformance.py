@@ -1,9 +1,9 @@
 """Judges the SBML reader by the SBML Test Suite, and by curated models whose long-run fate is known.
 
-    python benchmarks/sbml_conformance.py suite SUITE                # every case, with SciPy on the model's field
-    python benchmarks/sbml_conformance.py suite SUITE --sample 30    # some cases, with read_model and trajectory
-    python benchmarks/sbml_conformance.py fields MODELS              # long runs of SciPy on each model's field
-    python benchmarks/sbml_conformance.py verdicts MODELS            # read_model and sweep, with no options
+    python benchmarks/sbml_conformance.py suite SUITE              # every case, with SciPy on its field
+    python benchmarks/sbml_conformance.py suite SUITE --sample 30  # some, with read_model and trajectory
+    python benchmarks/sbml_conformance.py fields MODELS            # long runs of SciPy on each field
+    python benchmarks/sbml_conformance.py verdicts MODELS          # read_model and sweep, with no options
 
 SUITE is a folder or a zip file of the suite's semantic cases. MODELS is one of NAME.xml files and an
 expected.json, which gives each NAME {"kind": "equilibrium", "final": {id: value}} or {"kind": "cycle",
@@ -113,7 +113,7 @@ class Case:
 
     def in_units_asked_for(self, species, found, values):
         compartment = species.getModel().getCompartment(species.getCompartment())
-        if compartment.getSpatialDimensionsAsDouble() == 0:
+        if compartment.getSpatialDimensionsAsDouble() == 0 and compartment.getId() not in values:
             return found
         if species.getHasOnlySubstanceUnits():
             return (
@@ -138,8 +138,8 @@ def judge_case(case, public):
         else:
             model = sbml_model(case.content.decode(), case.number)
     except jaxdyn.JaxdynError as error:
-        named = re.search(r"the model uses (.*?), which|starts at (-?inf|nan)", str(error))
-        return f"refused: {named[1] or 'a start that is not finite'}" if named else f"WRONG: {error}"
+        named = re.search(r"the model uses (.*?), which|has \d+ states", str(error))
+        return f"refused: {named[1] or 'too many states'}" if named else f"WRONG: {error}"
     try:
         mismatch = case.mismatch(model, public_course if public else scipy_course)
     except ArithmeticError as error:

@@ -11,8 +11,11 @@ FORMAT_VERSION = 1
 _MODEL_FIELDS = (
     *("name", "description", "states", "params", "nonnegative", "angles", "forcing_period"),
     *("meanings", "source", "fingerprint", "derivatives", "reduced", "text"),
+    *("outputs", "aside", "references", "totals"),
 )
-_ADDED_FIELDS = {"derivatives": None, "reduced": False, "text": None}  # which an older record may lack
+# Those that an older record may lack.
+_ADDED_FIELDS: dict[str, Any] = {"derivatives": None, "reduced": False, "text": None}
+_ADDED_FIELDS |= {"outputs": {}, "aside": [], "references": {}, "totals": []}
 _POINTS_FIELDS = ("kind", "count", "labels", "seed", "digest")
 
 
@@ -31,6 +34,11 @@ class Record:
     derivatives: str | None  # of the rules for its derivatives; None if it has none, or they are not recorded
     reduced: bool
     text: dict[str, Any] | None  # the fields of `Text`, for a model that was read from one
+    outputs: dict[str, str]  # each one's fingerprint
+    # The next three are empty unless the model is reduced.
+    aside: list[str]  # the counters and the references
+    references: dict[str, dict[str, float]]  # for each, the multiple of it that is taken from other states
+    totals: list[dict[str, float]]  # the weights of the other states, at the values in `params`
 
     kind: str  # "grid", "sample" or "table"
     count: int  # of points in the whole sweep, saved or not
@@ -51,9 +59,22 @@ class Record:
         return [name for axis in self.axes for name in axis.names]
 
     @property
+    def populations(self) -> list[str]:
+        """The states that `survivors` can name."""
+        return [name for name in self.states if self.nonnegative and name not in self.angles]
+
+    @property
+    def counters(self) -> list[str]:
+        return [name for name in self.aside if name not in self.references]
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """A grid's size along each axis; for a sample or a table, the number of points."""
         return tuple(len(axis.values) for axis in self.axes if axis.values is not None) or (self.count,)
+
+    def without_counters(self, survivors: str) -> str:
+        counters = self.counters
+        return "+".join(name for name in survivors.split("+") if name not in counters)
 
     def is_of(self, fingerprint: str, derivatives: str | None) -> bool:
         """Whether these are the recorded equations, as far as the record can tell."""

@@ -16,6 +16,7 @@ from sweep.support import MODEL, assert_closed_form, enrichment_grid, part_files
 import jaxdyn
 from jaxdyn import JaxdynError
 from jaxdyn._engine import engine
+from jaxdyn._outcomes import Outcome, Verdicts
 
 COLUMNS = [
     *("point", "K", "d", "outcome", "reason", "survivors", "final_x", "final_y", "min_x", "min_y"),
@@ -155,9 +156,11 @@ def test_survivors_of_many_states_are_named():
     from jaxdyn._atlas.columns import _survivors
 
     record = jaxdyn.sweep(MODEL, jaxdyn.grid(K=[1]), progress=False)._record
-    record = dataclasses.replace(record, states={f"s{at}": 1 for at in range(30)})
-    masks = np.array([2**29 + 1, -1, 0, 6])
-    assert _survivors(record, masks).to_pylist() == ["s0+s29", None, "", "s1+s2"]
+    record = dataclasses.replace(record, states={f"s{at}": 1 for at in range(100)})
+    verdicts = Verdicts.undecided(100, 4)
+    verdicts.outcome[[0, 2, 3]] = Outcome.CHAOS
+    verdicts.survivors[[0, 99, 1, 2], [0, 0, 3, 3]] = True
+    assert _survivors(record, verdicts).to_pylist() == ["s0+s99", None, "", "s1+s2"]
 
 
 SCRIPT = """

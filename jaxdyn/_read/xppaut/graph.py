@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .program import Program, Step, computed, program_for
+from .program import Program, Step, computed, gather
 
 _TESTS = ("<", ">", "<=", ">=", "==", "!=", "&", "|")
 _HIGHEST_PRODUCT = 64  # a whole power up to this is taken by multiplying
@@ -42,23 +42,18 @@ class Graph:
 
     def freeze(self, value: int) -> None:
         """Makes constants of the parameters that a value depends on."""
-        waiting = [value]
-        while waiting:
-            if (place := waiting.pop()) not in self._frozen:
-                self._frozen.add(place)
-                waiting += self._steps[place].operands
+        gather([value], self._steps, self._frozen)
 
-    def frozen_parameters(self) -> list[str]:
-        steps = (self._steps[place] for place in sorted(self._frozen))
-        return [step.detail for step in steps if step.operation == "parameter"]
-
-    def settle(self) -> None:
-        """Puts numbers in place of all that is frozen. Call it once, before asking for programs."""
-        for place in self._frozen:
-            self._steps[place] = Step("number", (), self._at_defaults[place])
+    def settle(self) -> list[str]:
+        """Puts numbers in place of all that is frozen, and gives the parameters among it. This comes last."""
+        frozen = [self._steps[place] for place in sorted(self._frozen)]
+        for place, step in enumerate(self._steps):
+            if place in self._frozen or (step.operands and self._are_constant(step.operands)):
+                self._steps[place] = Step("number", (), self._at_defaults[place])
+        return [step.detail for step in frozen if step.operation == "parameter"]
 
     def program(self, results: int | tuple[int, ...]) -> Program:
-        return program_for(self._steps, results)
+        return Program(self._steps, results)
 
     def binary(self, symbol: str, left: int, right: int) -> int:
         """One of XPPAUT's operators, whose tests give 0 or 1."""
@@ -82,11 +77,14 @@ class Graph:
         if step in self._places:
             return self._places[step]
         known = [self._at_defaults[place] for place in operands]
-        value = None if None in known else computed(operation, known)
-        if value is not None and all(self.constant(place) is not None for place in operands):
+        value: Any = None if None in known else computed(operation, known)
+        if self._are_constant(operands):
             self._places[step] = self.number(value)
             return self._places[step]
         return self._added(step, value)
+
+    def _are_constant(self, values: tuple[int, ...]) -> bool:
+        return all(self.constant(value) is not None for value in values)
 
     def _added(self, step: Step, at_defaults: Any) -> int:
         key = repr(step.detail) if step.operation == "number" else step  # 1, 1.0 and True are equal
