@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ._errors import JaxdynError as JaxdynError
+from ._errors import ReductionWarning as ReductionWarning
 from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -69,7 +70,7 @@ _HOMES = {
     "plot_lyapunov": "._plot.lyapunov",
 }
 
-__all__ = ["JaxdynError", "models"]
+__all__ = ["JaxdynError", "ReductionWarning", "models"]
 __all__ += list(_HOMES)
 
 

@@ -1,4 +1,4 @@
-"""The one error that bad input raises, and help with misspelt names."""
+"""The one error that bad input raises, the notice of a model's structure, and help with misspelt names."""
 
 import difflib
 from collections.abc import Iterable
@@ -6,6 +6,10 @@ from collections.abc import Iterable
 
 class JaxdynError(ValueError):
     """Input that jaxdyn cannot work with. The message names the cause and the fix."""
+
+
+class ReductionWarning(UserWarning):
+    """A model has a conserved total, a shift symmetry or a counter, and is being taken as it is."""
 
 
 def nearest_name(name: str, known: Iterable[str], cutoff: float = 0.5) -> str | None:

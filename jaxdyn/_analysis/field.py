@@ -13,9 +13,12 @@ from .._errors import JaxdynError
 from .._model.equations import Equations, trace
 from .._model.model import Model
 from .._system.coordinates import wrapped
+from .levels import Levels
 
 # Stands in for zero where a formula is 0/0 or 0·inf there. Its square is still a normal number.
 _ALMOST_ZERO = 1e-150
+_ASIDE = 0.03  # of each size: where the rates' terms are measured again, since at a bifurcation some vanish
+_DIFFERENCE = 1e-6  # of a parameter, for the slope of the totals
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,8 +34,11 @@ class Totals:
 class Field:
     """An autonomous model's field, with the size that each state can be expected to have.
 
-    With `totals`, a term that is zero at the start's totals pulls the state toward them. That picks one
-    equilibrium out of each family, and turns the family's zero eigenvalues negative.
+    With `levels`, which a reduced model has, a term that is zero at the start's totals pulls the state toward
+    them. That picks one equilibrium out of each family. Its eigenvalues are then those of `stability`.
+
+    `totals` does the same for a model that is not reduced, with the sums that it is seen to conserve at the
+    parameters in question, and a pull that turns the family's zero eigenvalues negative.
     """
 
     equations: Equations
@@ -41,35 +47,67 @@ class Field:
     populations: np.ndarray
     angles: np.ndarray
     totals: Totals | None = None
+    levels: Levels | None = None
 
     def __call__(self, y: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rates and Jacobians at many points."""
-        kernel = _batched(self.equations)
-        rates, jacobians = in_blocks(kernel, y, p)
-        if not np.isfinite(jacobians.sum() + rates.sum()):
-            broken = ~np.isfinite(jacobians.sum((1, 2)) + rates.sum(1)) & (y == 0).any(1)
-            if broken.any():
-                limits, jacobians[broken] = in_blocks(kernel, _off_zero(y[broken]), p[broken])
-                rates[broken] = _flushed(limits)
+        rates, jacobians = rates_and_jacobians(self.equations, y, p)
+        if self.levels is not None:
+            self._pull_to_levels(self.levels, y, p, rates, jacobians)
         if self.totals is not None:
             self._pull_to_totals(self.totals, y, rates, jacobians)
         return rates, jacobians
+
+    @property
+    def bare(self) -> "Field":
+        """Without the pull to the levels."""
+        return self if self.levels is None else dataclasses.replace(self, levels=None)
+
+    def stability(self, y: np.ndarray, p: np.ndarray, jacobians: np.ndarray | None = None) -> np.ndarray:
+        """At equilibria, matrices with the eigenvalues that count, and fast negative ones for the totals.
+
+        `jacobians` are those of the `bare` field, if they are known.
+        """
+        jacobians = self.bare(y, p)[1] if jacobians is None else jacobians
+        return jacobians if self.levels is None else self.levels.deflated(jacobians, p, self.extent(y))
 
     def on_lanes(self, y: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The same with the points on the last axis, as `_system` has them."""
         rates, jacobians = self(y.T, p.T)
         return rates.T, np.moveaxis(jacobians, 0, -1)
 
-    def along(self, y: np.ndarray, p: np.ndarray, axes: tuple[tuple[int, ...], ...]) -> np.ndarray:
-        """At one point, as columns: the rates, the Jacobian, and the derivative along each parameter axis."""
+    def along(
+        self, y: np.ndarray, p: np.ndarray, axes: tuple[tuple[int, ...], ...]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """At one point, the equations and the matrix of `stability`.
+
+        The equations are columns: the rates, the Jacobian, and the derivative along each parameter axis.
+        """
+        columns = self._columns(y, p, axes)
+        jacobian = columns[:, 1 : len(y) + 1]
+        if self.totals is not None:
+            self._pull_to_totals(self.totals, y[None], columns[None, :, 0], jacobian[None])
+        if self.levels is None:
+            return columns, jacobian
+        stability = self.stability(y[None], p[None], jacobian[None])[0]
+        beside = self._columns(self._beside(y), p, axes)[None, :, 1 : len(y) + 1]
+        border = self._pull_to_levels(
+            self.levels, y[None], p[None], columns[None, :, 0], jacobian[None], beside
+        )
+        for column, axis in enumerate(axes, len(y) + 1):
+            step = _DIFFERENCE * (abs(p[axis[0]]) or 1)
+            moved = p + step * np.outer([1, -1], np.isin(np.arange(len(p)), axis))
+            ahead, behind = self.levels.gaps(y, moved)
+            columns[:, column] -= border[0] @ (ahead - behind) / (2 * step)
+        return columns, stability
+
+    def _columns(self, y: np.ndarray, p: np.ndarray, axes: tuple[tuple[int, ...], ...]) -> np.ndarray:
         kernel = _single(self.equations, axes)
         with jax.enable_x64(True):
             columns = np.array(kernel(y, p))
             if not np.isfinite(columns.sum()) and (y == 0).any():
                 columns = np.array(kernel(_off_zero(y), p))
                 columns[:, 0] = _flushed(columns[:, 0])
-        if self.totals is not None:
-            self._pull_to_totals(self.totals, y[None], columns[None, :, 0], columns[None, :, 1 : len(y) + 1])
         return columns
 
     def size(self, y: np.ndarray) -> np.ndarray:
@@ -77,17 +115,53 @@ class Field:
         unbounded = np.where(self.populations & (y > 0), y, np.abs(y) + self.scale)
         return np.where(self.angles, 1.0, unbounded)
 
+    def extent(self, y: np.ndarray) -> np.ndarray:
+        """As `size`, but zero for an absent population."""
+        return np.where(self.populations, np.abs(y), self.size(y))
+
     def difference(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return self.wrapped(a - b)
 
     def wrapped(self, y: np.ndarray) -> np.ndarray:
         return wrapped(y, self.angles)
 
-    def keeps_totals(self, y: np.ndarray) -> np.ndarray:
+    def onto_levels(self, y: np.ndarray, p: np.ndarray) -> np.ndarray:
+        return y if self.levels is None else self.levels.onto(y, p, self.populations, self.size(y))
+
+    def keeps_totals(self, y: np.ndarray, p: np.ndarray) -> np.ndarray:
+        if self.levels is not None:
+            return self.levels.hold(y, p, self.extent(y))
         if self.totals is None:
             return np.ones(len(y), bool)
         gap = y @ self.totals.weights.T - self.totals.values
         return (np.abs(gap) < 1e-8).all(1)
+
+    def _beside(self, y: np.ndarray) -> np.ndarray:
+        return y + _ASIDE * self.extent(y) * np.sin(np.arange(1.0, y.shape[-1] + 1) ** 2)
+
+    def _pull_to_levels(
+        self,
+        levels: Levels,
+        y: np.ndarray,
+        p: np.ndarray,
+        rates: np.ndarray,
+        slopes: np.ndarray,
+        beside: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Returns the border. `beside` is the Jacobian a little way off."""
+        beside = self.bare(self._beside(y), p)[1] if beside is None else beside
+        size = self.extent(y)
+        steepest = np.nan_to_num(np.fmax(np.abs(slopes), np.abs(beside)), posinf=0)
+        flux = (np.nan_to_num(np.abs(rates), posinf=0) + np.einsum("kij,kj->ki", steepest, size)) * (size > 0)
+        # A state that nothing moves on this face is held by its total alone.
+        pace = (flux / np.where(size > 0, size, 1)).max(1, keepdims=True)
+        border = levels.border(p, size, np.where(flux > 0, flux, np.where(pace > 0, pace, 1) * size))
+        pull = np.einsum("kst,kt->ks", border, levels.gaps(y, p))
+        rates -= pull
+        slopes -= border @ levels.weights(p)
+        # The pull on a population is one per head.
+        np.einsum("kii->ki", slopes)[...] -= pull / np.where(self.populations & (size > 0), size, np.inf)
+        return border
 
     def _pull_to_totals(self, totals: Totals, y: np.ndarray, rates: np.ndarray, slopes: np.ndarray) -> None:
         # In proportion to each population, so that invariant faces stay invariant.
@@ -96,6 +170,17 @@ class Field:
         rates -= gain * pull
         slopes -= gain[:, :, None] * (totals.weights.T @ totals.weights)
         np.einsum("kii->ki", slopes)[...] -= totals.rate * self.scale * self.populations * pull
+
+
+def rates_and_jacobians(equations: Equations, y: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    kernel = _batched(equations)
+    rates, jacobians = in_blocks(kernel, y, p)
+    if not np.isfinite(jacobians.sum() + rates.sum()):
+        broken = ~np.isfinite(jacobians.sum((1, 2)) + rates.sum(1)) & (y == 0).any(1)
+        if broken.any():
+            limits, jacobians[broken] = in_blocks(kernel, _off_zero(y[broken]), p[broken])
+            rates[broken] = _flushed(limits)
+    return rates, jacobians
 
 
 def field_of(model: Model, task: str) -> Field:

@@ -19,6 +19,7 @@ from .._outcomes import Verdicts
 from .._points.points import Points
 from .._points.resolve import as_points
 from .._settings import DEFAULT_MAX_STEPS, Settings
+from .._system.invariants.notice import give_notice
 from . import checks
 from .destination import Destination
 from .job import Job
@@ -63,6 +64,7 @@ def sweep(
         files.require_usable(folder)
     if folder is None or not files.has_record(folder):
         checks.check_room(len(points), len(points) * row_bytes, folder)
+    give_notice(model, job.equations, stacklevel=2)
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(contextlib.closing(start_workers(job, device, workers, client)))
         record = new_record(

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._errors import JaxdynError
 from ..._model.model import Model
+from ..._system.invariants.notice import give_notice
 from ..equilibria.equilibria import survivors, without_repeats
 from ..equilibria.spectrum import spectra
-from ..field import Field, defaults, field_of, refuse_clashes
+from ..field import Field, defaults, refuse_clashes
+from ..subject import Subject, subject_of
 from .chart import Chart, Range, ranges_of
 from .diagram import Diagram, diagram
 from .loci import loci
@@ -38,9 +41,12 @@ def bifurcations(model: Model, /, **along: Any) -> pd.DataFrame:
     `kind`, the parameter, the states, `changes_stability` (whether no other eigenvalue is unstable there)
     and `branch`; a Hopf point also has `frequency` (angular), `lyapunov_coefficient` and `criticality`.
     Bifurcations of cycles are not sought.
+
+    A reduced model is followed within its start's totals. A start that sets one can be given a range as well,
+    and its column is `start_<state>`.
     """
-    ranges, found = _diagram(model, along)
-    table = _points_table(model, ranges, found.points)
+    subject, ranges, found = _diagram(model, along)
+    table = _points_table(subject, ranges, found.points)
     return table.assign(branch=np.array([point.branch for point in found.points], int))
 
 
@@ -49,16 +55,20 @@ def branches(model: Model, /, **along: Any) -> pd.DataFrame:
 
     A row has `branch`, the parameter, the states and `stability`.
     """
-    ranges, found = _diagram(model, along)
+    subject, ranges, found = _diagram(model, along)
     tables = []
     for number, (chart, path) in enumerate(found.branches):
         y = chart.state(path)
         stability = spectra(
             chart.field, y, chart.parameters(path), 1e-12 * chart.size(y) * chart.present
         ).stability
-        tables.append(pd.DataFrame({"branch": number, **_places(model, chart, path), "stability": stability}))
-    empty = pd.DataFrame(columns=["branch", *ranges[0].names, *model.states, "stability"])
-    return _with_axes(pd.concat(tables or [empty], ignore_index=True), model, ranges)
+        tables.append(
+            pd.DataFrame({"branch": number, **_places(subject, chart, path), "stability": stability})
+        )
+    empty = pd.DataFrame(
+        columns=["branch", *ranges[0].names, *model.states, *subject.growth_columns, "stability"]
+    )
+    return _with_axes(pd.concat(tables or [empty], ignore_index=True), subject, ranges)
 
 
 def bifurcation_curves(model: Model, /, **plane: Any) -> pd.DataFrame:
@@ -67,70 +77,91 @@ def bifurcation_curves(model: Model, /, **plane: Any) -> pd.DataFrame:
     Give both ranges, as `K=(0.5, 8), d=(0.1, 0.8)`. The columns are those of `bifurcations`, with `curve`
     in place of `branch`. A closed curve that is under a quarter of both ranges wide can be missed.
     """
-    field, ranges = _prepared(model, plane, 2, "K=(0.5, 8), d=(0.1, 0.8)")
+    subject, field, ranges = _prepared(model, plane, 2, "K=(0.5, 8), d=(0.1, 0.8)")
+    give_notice(model, subject.equations, stacklevel=2)
     with np.errstate(all="ignore"):
-        found, caveats = loci(field, defaults(model), ranges)
+        found, caveats = loci(field, defaults(subject.model), ranges)
     for caveat in dict.fromkeys(caveats):
         warnings.warn(caveat, stacklevel=2)
-    table = _points_table(model, ranges, [point for locus in found for point in locus.points])
+    table = _points_table(subject, ranges, [point for locus in found for point in locus.points])
     numbers = np.repeat(np.arange(len(found)), [len(locus.points) for locus in found])
-    return _with_axes(table.assign(curve=numbers), model, ranges)
+    return _with_axes(table.assign(curve=numbers), subject, ranges)
 
 
-def _with_axes(table: pd.DataFrame, model: Model, ranges: Sequence[Range]) -> pd.DataFrame:
+def _with_axes(table: pd.DataFrame, subject: Subject, ranges: Sequence[Range]) -> pd.DataFrame:
     """Notes which columns are which, for the figures."""
+    given = {subject.column(name): name for name in [*subject.whole.states, *subject.whole.params]}
     table.attrs = {
         "axes": [list(each.names) for each in ranges],
+        "varied": [given[each.names[0]] for each in ranges],  # as an atlas calls them
         "log": [each.log for each in ranges],
-        "states": list(model.states),
+        "states": list(subject.model.states),
+        "aside": subject.aside,
     }
     return table
 
 
+def varied(
+    model: Model, given: Mapping[str, Any], count: int, example: str
+) -> tuple[Subject, tuple[Range, ...]]:
+    subject = subject_of(model, "the continuation of equilibria")
+    subject = subject.varying(given, "bifurcations lie along parameters")
+    given = {
+        subject.column(name): subject.column(each) if isinstance(each, str) else each
+        for name, each in given.items()
+    }
+    ranges = ranges_of(subject.model, given, count, example)
+    refuse_clashes([*model.states, *given], [*_COLUMNS, "stability", "survivors", *subject.growth_columns])
+    for name in model._populations():
+        if any(subject.column(name) in each.names and each.low < 0 for each in ranges):
+            raise JaxdynError(f"The start of {name!r} cannot be negative; give a range from zero or above.")
+    return subject, ranges
+
+
 def _prepared(
     model: Model, given: Mapping[str, Any], count: int, example: str
-) -> tuple[Field, tuple[Range, ...]]:
-    field = field_of(model, "the continuation of equilibria")
-    ranges = ranges_of(model, given, count, example)
-    refuse_clashes([*model.states, *given], [*_COLUMNS, "stability", "survivors"])
-    params = np.tile(defaults(model), (8, 1))
+) -> tuple[Subject, Field, tuple[Range, ...]]:
+    subject, ranges = varied(model, given, count, example)
+    params = np.tile(defaults(subject.model), (8, 1))
     for each in ranges:
         params[:, each.indices] = each.value(np.linspace(0.03, 0.96, 8))[:, None]
     with np.errstate(all="ignore"):
-        return without_repeats(model, field, params), ranges
+        return subject, without_repeats(subject.model, subject.field, params), ranges
 
 
-def _diagram(model: Model, along: Mapping[str, Any]) -> tuple[tuple[Range, ...], Diagram]:
-    field, ranges = _prepared(model, along, 1, "K=(0.5, 8)")
+def _diagram(model: Model, along: Mapping[str, Any]) -> tuple[Subject, tuple[Range, ...], Diagram]:
+    subject, field, ranges = _prepared(model, along, 1, "K=(0.5, 8)")
+    give_notice(model, subject.equations, stacklevel=3)
     key = (field.equations, ranges, tuple(model.params.values()), tuple(model.states.values()))
     found = next((known for its_key, known in list(_LATEST) if its_key == key), None)
     if found is None:
         with np.errstate(all="ignore"):
-            found = diagram(field, defaults(model), ranges[0])
+            found = diagram(field, defaults(subject.model), ranges[0])
         _LATEST.append((key, found))
     for caveat in found.caveats:
         warnings.warn(caveat, stacklevel=3)
-    return ranges, found
+    return subject, ranges, found
 
 
-def _places(model: Model, chart: Chart, path: np.ndarray) -> dict[str, Any]:
+def _places(subject: Subject, chart: Chart, path: np.ndarray) -> dict[str, Any]:
     y = chart.tidy_state(path)
     columns: dict[str, Any] = {}
     for k, each in enumerate(chart.ranges, chart.count):
         values = each.value(path[:, k])
         rounding = np.abs(values) < 1e-14 * each.slope(path[:, k])
         columns |= dict.fromkeys(each.names, np.where(rounding, 0.0, values))
-    columns |= dict(zip(model.states, y.T, strict=True))
-    if model.nonnegative:
-        columns["survivors"] = survivors(list(model.states), chart.field, y)
-    return columns
+    columns |= subject.states(y)
+    if subject.model.nonnegative:
+        columns["survivors"] = survivors(list(subject.model.states), chart.field, y)
+    return columns | subject.growth(y, chart.parameters(path))
 
 
-def _points_table(model: Model, ranges: Sequence[Range], points: Sequence[SpecialPoint]) -> pd.DataFrame:
+def _points_table(subject: Subject, ranges: Sequence[Range], points: Sequence[SpecialPoint]) -> pd.DataFrame:
+    model, growth = subject.whole, subject.growth_columns
     rows = [
         {
             "kind": point.kind,
-            **{name: column[0] for name, column in _places(model, point.chart, point.w[None]).items()},
+            **{name: column[0] for name, column in _places(subject, point.chart, point.w[None]).items()},
             "frequency": point.frequency,
             "lyapunov_coefficient": point.lyapunov_coefficient,
             "criticality": point.criticality,
@@ -139,8 +170,8 @@ def _points_table(model: Model, ranges: Sequence[Range], points: Sequence[Specia
         for point in points
     ]
     numbers = [*(name for each in ranges for name in each.names), *model.states]
-    columns = ["kind", *numbers, *["survivors"] * model.nonnegative, *_COLUMNS[1:5]]
-    types = dict.fromkeys([*numbers, "frequency", "lyapunov_coefficient"], float) | {
+    columns = ["kind", *numbers, *["survivors"] * model.nonnegative, *growth, *_COLUMNS[1:5]]
+    types = dict.fromkeys([*numbers, *growth, "frequency", "lyapunov_coefficient"], float) | {
         "changes_stability": bool
     }
     return pd.DataFrame(rows, columns=columns).astype(types)

@@ -43,8 +43,6 @@ class Range:
 
 def ranges_of(model: Model, given: Mapping[str, Any], count: int, example: str) -> tuple[Range, ...]:
     for name in given:
-        if name in model.states:
-            raise JaxdynError(f"{name!r} is a state of {model.name}; bifurcations lie along parameters.")
         if name not in model.params:
             raise unknown_name(name, model.params, f"a parameter of {model.name}")
     axes = sample(1, 0, **given)._axes if given else ()
@@ -127,9 +125,9 @@ class Chart:
         return self.linearised(w)[:2]
 
     def linearised(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """As `system`, and then the model's own Jacobian."""
+        """As `system`, and then the field's matrix of `stability`."""
         y, present, count = self.state(w), self.present, self.count
-        columns = self.field.along(y, self.parameters(w), self.axes)
+        columns, jacobian = self.field.along(y, self.parameters(w), self.axes)
         size = self.size(y)
         stretch = np.concatenate(
             [_STRETCH * size, [r.slope(w[count + k]) for k, r in enumerate(self.ranges)]]
@@ -139,7 +137,7 @@ class Chart:
         slopes[self._per_head, self._per_head] -= _STRETCH * rates[self._per_head]
         if columns[~present, 0].any():
             rates = rates * np.nan  # the face is not invariant here
-        return rates, slopes, columns[:, 1 : len(y) + 1]
+        return rates, slopes, jacobian
 
     @functools.cached_property
     def _unknowns(self) -> np.ndarray:

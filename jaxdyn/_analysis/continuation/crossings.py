@@ -29,10 +29,15 @@ class Crossing:
 def crossings(chart: Chart, path: np.ndarray) -> tuple[np.ndarray, list[Crossing]]:
     """The branch with more points where it needed them, and its crossings."""
     y, p = chart.state(path), chart.parameters(path)
-    jacobians = chart.field(y, p)[1]
+    jacobians = chart.field.bare(y, p)[1]
     if lacks_jacobian(chart.field, y, p, jacobians).mean() > 0.5:
         return path, []
-    parts = blocks((np.nan_to_num(jacobians) != 0).any(0))
+    links = (np.nan_to_num(chart.field.stability(y, p, jacobians)) != 0).any(0)
+    if chart.field.levels is not None:
+        # Elsewhere on the branch, or on a curve that starts from it, a total may fix another of its members.
+        members = chart.field.levels.weights(p).any(0) & chart.present
+        links |= members.T @ members
+    parts = blocks(links)
     path, real, tolerance = _refined(chart, path, parts)
     found, first = [], 0
     for block in parts:
@@ -53,8 +58,9 @@ def _watched(chart: Chart, block: np.ndarray) -> int:
 
 def _real_parts(chart: Chart, path: np.ndarray, parts: list[np.ndarray]) -> np.ndarray:
     """The watched real parts at each point, stacked on their tolerances."""
-    y = chart.state(path)
-    shaken = with_doubt(chart.field, y, chart.parameters(path), 1e-13 * chart.size(y) * chart.present)
+    y, p = chart.state(path), chart.parameters(path)
+    shaken = with_doubt(chart.field, y, p, 1e-13 * chart.size(y) * chart.present)
+    shaken = np.moveaxis(chart.field.stability(y, p, np.moveaxis(shaken, -1, 1)), 1, -1)
     columns = []
     for block in parts:
         values, tolerance = zero_band(shaken[:, block][:, :, block])
@@ -105,7 +111,7 @@ def _bisect(
     chart: Chart, block: np.ndarray, floor: float, start: np.ndarray, end: np.ndarray
 ) -> list[tuple[np.ndarray, complex]]:
     def spectrum(w: np.ndarray) -> np.ndarray:
-        jacobian = chart.field.along(chart.state(w), chart.parameters(w), chart.axes)[:, 1:]
+        jacobian = chart.field.along(chart.state(w), chart.parameters(w), chart.axes)[1]
         return sorted_eigenvalues(jacobian[np.ix_(block, block)])[: _watched(chart, block)]
 
     outer = spectrum(start), spectrum(end)

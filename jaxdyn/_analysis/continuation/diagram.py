@@ -44,7 +44,9 @@ def diagram(field: Field, params: np.ndarray, along: Range, slices: int = 48) ->
     y, at = np.concatenate([roots.y, y]), np.r_[positions[roots.owner], at]
     whole = chart_for(field, params, (along,), y)
     # The most nearly stable first, in case there are too many branches to follow.
-    growth = np.linalg.eigvals(np.nan_to_num(field(y, _rows(params, along, at))[1], posinf=0, neginf=0)).real
+    growth = np.linalg.eigvals(
+        np.nan_to_num(field.stability(y, _rows(params, along, at)), posinf=0, neginf=0)
+    ).real
     order = np.lexsort((np.abs(at - 0.5), (growth > 0).sum(1)))
     queue = collections.deque(zip(y[order], at[order], strict=True))
     by_face: dict[bytes, tuple[Chart, list[np.ndarray]]] = {}
@@ -165,9 +167,9 @@ def _on_small_loops(field: Field, params: np.ndarray, along: Range) -> tuple[np.
         inner=field,
         freed=along,
     )
-    ends, _, converged = iterate(
-        widened, np.column_stack([y, rng.random(count)]), np.tile(params, (count, 1))
-    )
+    positions = rng.random(count)
+    y = field.onto_levels(y, _rows(params, along, positions))
+    ends, _, converged = iterate(widened, np.column_stack([y, positions]), np.tile(params, (count, 1)))
     ends = ends[converged & (ends[:, -1] > 1e-6) & (ends[:, -1] < 1 - 1e-6)]
     roots = solve(field, _rows(params, along, ends[:, -1]), np.arange(len(ends)), ends[:, :-1])[0]
     # These seeds gather at branch points, where a branch cannot be started.

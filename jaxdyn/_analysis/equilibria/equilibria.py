@@ -14,7 +14,9 @@ from tqdm import tqdm
 from ..._errors import JaxdynError
 from ..._model.model import Model
 from ..._points.resolve import as_points
-from ..field import Field, defaults, field_of, refuse_clashes
+from ..._system.invariants.notice import give_notice
+from ..field import Field, defaults, refuse_clashes
+from ..subject import Subject, subject_of
 from . import linear_tests
 from .families import dimensions, representatives
 from .newton import Roots, absent, solve
@@ -35,24 +37,29 @@ def equilibria(
     `eigenvalues`, `type`, `dimension` (1 for a curve of equilibria), `polynomial` and `hurwitz`, and for a
     non-negative model `survivors` and `invasion_<state>`. A search is not a proof that there are no others.
 
+    A reduced model's equilibria are those with its start's totals, and have the eigenvalues within them. A
+    state that is set aside has a column `growth_<state>`.
+
     Args:
         model: A model without forcing.
         points: A grid, a sample, a DataFrame or a table's path, over parameters. The result then also has
-            `point` and a column for each varied name.
+            `point` and a column for each varied name. A start that sets a total of a reduced model may vary
+            too; its column is `start_<state>`.
         out: A Parquet file to write. It holds `eigenvalues_real` and `eigenvalues_imag`.
         progress: Whether to show a progress bar.
     """
-    field = field_of(model, "the search for equilibria")
-    params, leading = _parameter_rows(model, points)
-    extra = ["survivors", *(f"invasion_{name}" for name in model.states)] if model.nonnegative else []
+    subject, params, leading = _parameter_rows(subject_of(model, "the search for equilibria"), points)
+    field, extra = subject.field, subject.growth_columns
+    extra += ["survivors", *(f"invasion_{name}" for name in model.states)] if model.nonnegative else []
     refuse_clashes([*model.states, *leading.columns[1:]], [*_COLUMNS, *extra, *leading.columns[:1]])
     path = None if out is None else _parquet_path(out)
+    give_notice(model, subject.equations, stacklevel=2)
     tables, caveats = [], {}
     chunk = max(4096 >> max(int(field.populations.sum()) - 4, 0), 16)
     with np.errstate(all="ignore"), tqdm(total=len(params), unit=" points", disable=not progress) as bar:
-        field = without_repeats(model, field, params)
+        field = without_repeats(subject.model, field, params)
         for first in range(0, len(params), chunk):
-            table, owner, notes = _table(model, field, params[first : first + chunk])
+            table, owner, notes = _table(subject, field, params[first : first + chunk])
             tables.append(pd.concat([leading.iloc[first + owner].reset_index(drop=True), table], axis=1))
             caveats.update(dict.fromkeys(notes))
             bar.update(min(chunk, len(params) - first))
@@ -79,30 +86,28 @@ def survivors(names: Sequence[str], field: Field, y: np.ndarray) -> list[str]:
     return ["+".join(np.array(names)[row]) for row in field.populations & (y > 0)]
 
 
-def _parameter_rows(model: Model, points: Any) -> tuple[np.ndarray, pd.DataFrame]:
+def _parameter_rows(subject: Subject, points: Any) -> tuple[Subject, np.ndarray, pd.DataFrame]:
     """The parameters at each point, and the columns that say which point it is."""
     if points is None:
-        return defaults(model)[None], pd.DataFrame(index=[0])
-    points = as_points(model, points)
+        return subject, defaults(subject.model)[None], pd.DataFrame(index=[0])
+    points = as_points(subject.whole, points)
     if len(points) > _MAX_POINTS:
         raise JaxdynError(
             f"equilibria holds its table in memory, and takes at most {_MAX_POINTS:,} points, not "
             f"{len(points):,}. Give a coarser grid, or use sweep."
         )
     values = points._values(np.arange(len(points)))
-    params = np.tile(defaults(model), (len(points), 1))
+    subject = subject.varying(values, "equilibria are sought from all starts; vary parameters")
+    values = {subject.column(name): column for name, column in values.items()}
+    params = np.tile(defaults(subject.model), (len(points), 1))
     for name, column in values.items():
-        if name in model.states:
-            raise JaxdynError(
-                f"{name!r} is a state, and equilibria are sought from all starts; vary parameters."
-            )
-        params[:, list(model.params).index(name)] = column
+        params[:, list(subject.model.params).index(name)] = column
     leading = pd.DataFrame({"point": np.arange(len(points))})
     labels = [] if points._labels is None else [points._labels.to_pandas()]
-    return params, pd.concat([leading, pd.DataFrame(values), *labels], axis=1)
+    return subject, params, pd.concat([leading, pd.DataFrame(values), *labels], axis=1)
 
 
-def _table(model: Model, field: Field, params: np.ndarray) -> tuple[pd.DataFrame, np.ndarray, list[str]]:
+def _table(subject: Subject, field: Field, params: np.ndarray) -> tuple[pd.DataFrame, np.ndarray, list[str]]:
     found = search(field, params)
     field, roots = found.field, found.roots
     rank = distance_from_start(field, roots.y)
@@ -123,12 +128,13 @@ def _table(model: Model, field: Field, params: np.ndarray) -> tuple[pd.DataFrame
     zero = absent(field, roots.y[rows])
     keys = (*np.round(roots.y[rows] / field.scale, 9).T[::-1], *zero.T[::-1], -zero.sum(1), roots.owner[rows])
     rows = rows[np.lexsort(keys)]
-    return _described(model, field, params, roots[rows], dimension[rows]), roots.owner[rows], found.caveats
+    return _described(subject, field, params, roots[rows], dimension[rows]), roots.owner[rows], found.caveats
 
 
 def _described(
-    model: Model, field: Field, params: np.ndarray, roots: Roots, dimension: np.ndarray
+    subject: Subject, field: Field, params: np.ndarray, roots: Roots, dimension: np.ndarray
 ) -> pd.DataFrame:
+    model = subject.model
     linear = spectra(field, roots.y, params[roots.owner], roots.error)
     values = np.where(linear.signs == 0, linear.eigenvalues - linear.eigenvalues.real, linear.eigenvalues)
     polynomial = linear_tests.polynomials(values)
@@ -138,9 +144,10 @@ def _described(
             [None if no else row for row, no in zip(rows, linear.singular, strict=True)], dtype=object
         )
 
-    columns: dict[str, Any] = dict(zip(model.states, roots.y.T + 0.0, strict=True))
+    columns: dict[str, Any] = subject.states(roots.y + 0.0)
     columns |= {"stability": linear.stability, "exponent": values.real.max(1), "eigenvalues": arrays(values)}
     columns |= {"type": linear_tests.types(linear), "dimension": dimension}
+    columns |= subject.growth(roots.y, params[roots.owner])
     if model.nonnegative:
         columns["survivors"] = np.array(survivors(list(model.states), field, roots.y), str)
         rates = linear_tests.invasion_rates(linear, absent(field, roots.y))

@@ -56,7 +56,7 @@ def solve(field: Field, params: np.ndarray, owner: np.ndarray, seeds: np.ndarray
     relative = np.where(field.angles | absent(field, y), 1.0, size / field.scale)
     reach = np.where(((np.abs(matrix).max(2) == 0).any(1)), 10.0, 1e6)
     plausible = (np.abs(residual).max(1) < 1e-12) & (relative.max(1) < reach) & (relative.min(1) > 1e-6)
-    keep = ((nullity == 0) | plausible) & field.keeps_totals(y)
+    keep = ((nullity == 0) | plausible) & field.keeps_totals(y, p)
     roots = Roots(owner[rows], y, error, nullity)[keep]
     _snap_to_zero(field, roots, p[keep], np.abs(rates[keep]) + (noise * norms)[keep])
     return roots, rows[keep]

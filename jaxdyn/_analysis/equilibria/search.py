@@ -13,6 +13,7 @@ from .structure import MAX_FACES, closed, invariant_faces, with_one_more
 
 _MAX_ROUNDS = 8
 _FAMILY_MEMBERS = 24  # kept of the roots with a singular Jacobian, on each face
+_BITS = 32  # of a face's mask that go in one integer
 
 
 @dataclasses.dataclass
@@ -37,7 +38,8 @@ def search(field: Field, params: np.ndarray, thoroughness: float = 1.0) -> Found
         block = max(2**22 // states**2, 1)
         known = len(roots)
         for first in range(0, len(y), block):
-            roots = roots + solve(field, params, owner[first : first + block], y[first : first + block])[0]
+            some = owner[first : first + block]
+            roots += solve(field, params, some, field.onto_levels(y[first : first + block], params[some]))[0]
         kept = distinct(field, roots)
         fresh = roots[kept[kept >= known]]
         return roots[kept], fresh[fresh.nullity == 0]
@@ -108,8 +110,19 @@ def distinct(field: Field, roots: Roots) -> np.ndarray:
 
 def face_groups(field: Field, roots: Roots) -> np.ndarray:
     """A number for each pair of owner and face."""
-    face = absent(field, roots.y) @ (1 << np.arange(roots.y.shape[1]))
-    return np.unique((roots.owner << roots.y.shape[1]) + face, return_inverse=True)[1]
+    face = _face_numbers(absent(field, roots.y))
+    return np.unique(roots.owner * len(face) + face, return_inverse=True)[1]
+
+
+def _face_numbers(masks: np.ndarray) -> np.ndarray:
+    """Equal for equal rows, and in the order of the binary numbers whose lowest bits come first."""
+    numbers = np.zeros(len(masks), int)
+    for first in reversed(range(0, masks.shape[1], _BITS)):
+        word = masks[:, first : first + _BITS]
+        numbers = np.unique((numbers << _BITS) + word @ (1 << np.arange(word.shape[1])), return_inverse=True)[
+            1
+        ]
+    return numbers
 
 
 def distance_from_start(field: Field, y: np.ndarray) -> np.ndarray:
@@ -130,12 +143,19 @@ def _guided(
     tries = [
         (everyone, starts),
         (everyone, 0 * starts),
-        (owner, seeds.relaxed(field, flowing, params[owner])),
+        (owner, seeds.relaxed(field, field.onto_levels(flowing, params[owner]), params[owner])),
     ]
     if field.populations.any():
         owner = np.repeat(everyone, int(effort / 8))
         tries.append(
-            (owner, seeds.on_any_face(field, seeds.scattered(field, len(owner), rng), params[owner]))
+            (
+                owner,
+                seeds.on_any_face(
+                    field,
+                    field.onto_levels(seeds.scattered(field, len(owner), rng), params[owner]),
+                    params[owner],
+                ),
+            )
         )
     owners, y = zip(*tries, strict=True)
     return np.concatenate(owners), np.concatenate(y)
@@ -143,12 +163,10 @@ def _guided(
 
 def _promise(field: Field, faces: np.ndarray, roots: Roots) -> np.ndarray:
     """Each face's share of further seeds: most go where some point has several roots."""
-    bits = 1 << np.arange(faces.shape[1])
-    group, codes = face_groups(field, roots), ~absent(field, roots.y) @ bits
+    own, codes = np.split(_face_numbers(np.concatenate([faces, ~absent(field, roots.y)])), [len(faces)])
+    group = face_groups(field, roots)
     several = codes[(np.bincount(group)[group] > 1) & (roots.nullity == 0)]
-    return (
-        faces.sum(1) ** 2 * (1 + 3 * np.isin(faces @ bits, codes) + 20 * np.isin(faces @ bits, several)) + 0.1
-    )
+    return faces.sum(1) ** 2 * (1 + 3 * np.isin(own, codes) + 20 * np.isin(own, several)) + 0.1
 
 
 def _borrowed(
@@ -165,7 +183,7 @@ def _invaded(
     field: Field, params: np.ndarray, roots: Roots, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Seeds on the faces one species larger than those of the roots nearest to being stable."""
-    growth = np.einsum("kii->ki", field(roots.y, params[roots.owner])[1])
+    growth = np.einsum("kii->ki", field.bare(roots.y, params[roots.owner])[1])
     roots = roots[np.argsort((absent(field, roots.y) & (growth > 0)).sum(1), kind="stable")[:32]]
     rows, faces = with_one_more(~absent(field, roots.y))
     owner, y = roots.owner[rows], roots.y[rows]

@@ -12,7 +12,7 @@ from .newton import absent
 @dataclasses.dataclass
 class Spectra:
     jacobians: np.ndarray
-    eigenvalues: np.ndarray  # largest real part first; NaN where there is no Jacobian
+    eigenvalues: np.ndarray  # within the totals, largest real part first; NaN where there is no Jacobian
     tolerance: np.ndarray  # a real part no larger than this counts as zero
     singular: np.ndarray
 
@@ -32,13 +32,16 @@ def spectra(field: Field, y: np.ndarray, p: np.ndarray, error: np.ndarray | floa
     shaken = with_doubt(field, y, p, error)
     jacobians = np.moveaxis(shaken[0], -1, 0)
     singular = lacks_jacobian(field, y, p, jacobians)
+    if field.levels is not None:
+        shaken = np.moveaxis(field.levels.restricted(np.moveaxis(shaken, -1, 1), p, field.extent(y)), 1, -1)
+        singular |= ~np.isfinite(shaken[0]).all((0, 1))
     values, tolerance = zero_band(shaken)
     values[:, singular] = np.nan
     return Spectra(jacobians, values.T, tolerance.T, singular)
 
 
 def with_doubt(field: Field, y: np.ndarray, p: np.ndarray, error: np.ndarray | float) -> np.ndarray:
-    return shaken_jacobians(lambda y, p: field.on_lanes(y, p)[1], y.T, np.transpose(error), p.T)
+    return shaken_jacobians(lambda y, p: field.bare.on_lanes(y, p)[1], y.T, np.transpose(error), p.T)
 
 
 def sorted_eigenvalues(matrices: np.ndarray) -> np.ndarray:
@@ -51,6 +54,7 @@ def lacks_jacobian(field: Field, y: np.ndarray, p: np.ndarray, jacobians: np.nda
 
     Autodiff gives some value even at a kink or a guarded 0/0, so the test is to approach the point.
     """
+    field = field.bare
     singular = ~np.isfinite(jacobians).all((1, 2)) | _jumps(field, y, p, jacobians)
     zero = absent(field, y)
     rows, state = np.nonzero(zero & (zero.sum(1) > 2)[:, None])

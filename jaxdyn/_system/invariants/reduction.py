@@ -17,7 +17,7 @@ from .expansion import Expansion, reading
 from .null_space import LOOSELY_ZERO, Vector
 from .parametric import GENERIC
 from .polynomials import Polynomial, minus, scaled
-from .shifts import shifts_of
+from .shifts import is_unchanged, shifts_of
 from .totals import totals_of
 
 _WHOLE = Decimal("1e-30")  # how near a whole number a quotient of whole numbers comes out
@@ -33,6 +33,7 @@ class Reduction:
     references: tuple[int, ...]
     offsets: np.ndarray  # of shape (kept, references)
     shifts: tuple[tuple[int, ...], ...] = ()  # the states that move with each reference, itself among them
+    steady: tuple[int, ...] = ()  # those set aside whose rate is a function of the core alone
 
     @property
     def counters(self) -> tuple[int, ...]:
@@ -87,11 +88,23 @@ def _reduction_of(equations: Equations) -> Reduction:
                 rates[state] = minus(rates[state], scaled(drift, shift[state]))
                 measured[state] -= float(shift[state]) * measured[reference]
             references.append(reference)
-            shifts.append(tuple(sorted(shift)))
-    kept, aside = tuple(rates), tuple(state for state in range(size) if state not in rates)
-    offsets = 0 - measured[list(kept)][:, references]
-    reduction = Reduction(None, kept, aside, tuple(references), offsets, tuple(shifts))
+            shifts.append(shift)
+        kept, aside = tuple(rates), tuple(state for state in range(size) if state not in rates)
+        offsets = 0 - measured[list(kept)][:, references]
+        reduction = Reduction(None, kept, aside, tuple(references), offsets, tuple(map(tuple, shifts)))
+        if expansion:
+            reduction = dataclasses.replace(reduction, steady=_steady(expansion, reduction, shifts))
     return dataclasses.replace(reduction, core=_core(equations, reduction)) if kept and aside else reduction
+
+
+def _steady(expansion: Expansion, reduction: Reduction, shifts: list[Vector]) -> tuple[int, ...]:
+    counters = sum(1 << state for state in reduction.counters)
+    return tuple(
+        state
+        for state in reduction.aside
+        if not expansion.states_in(expansion.rates[state]) & counters
+        and all(is_unchanged(expansion, expansion.rates[state], shift) for shift in shifts)
+    )
 
 
 def _drop_counters(expansion: Expansion, rates: dict[int, Polynomial]) -> dict[int, Polynomial]:

@@ -7,7 +7,7 @@ from . import polynomials as poly
 from .expansion import GROUP, INPUT, Expansion
 from .null_space import Vector
 from .polynomials import Polynomial, minus, term, times
-from .relations import constant_relations
+from .relations import cancels, constant_relations
 
 Gradient = dict[int, Polynomial]
 
@@ -23,6 +23,12 @@ def shifts_of(expansion: Expansion, functions: Sequence[Polynomial], movable: It
     ]
     candidates = {state for shift in _unchanging(expansion, plain, set(movable)) for state in shift}
     return _unchanging(expansion, functions, candidates) if candidates else []
+
+
+def is_unchanged(expansion: Expansion, function: Polynomial, shift: Vector) -> bool:
+    derivatives = _Derivatives(expansion, set(shift))
+    parts = [poly.scaled(slope, shift[state]) for state, slope in derivatives.of(function).items()]
+    return derivatives.room >= 0 and cancels(parts, fitted=False)
 
 
 def _is_plain(expansion: Expansion, atom: int) -> bool:

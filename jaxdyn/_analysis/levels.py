@@ -1,0 +1,139 @@
+"""The level set on which a reduced model is analysed: its conserved totals, at their starting values.
+
+Arrays have the points on the first axis. `size` is what counts as a large change of each state, and is zero
+for an absent population.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._system.coordinates import wrapped
+from .._system.invariants.projection import projected
+from .._system.invariants.totals import Totals
+
+_ON_LEVEL = 1e-8  # of a total's terms
+_CANCELLED = 1e-13  # what is left of a row that is a combination of the others
+_ABSENT = 1e-200  # the size at which an absent state is chosen, if no other will do
+
+
+@dataclasses.dataclass(frozen=True)
+class Levels:
+    totals: Totals
+    start: np.ndarray
+    varied: Mapping[int, int]  # for each state whose start varies, the parameter that holds it
+    turning: np.ndarray  # which totals are sums of angles, and so are known only up to whole turns
+
+    def weights(self, p: np.ndarray) -> np.ndarray:
+        """Of shape (points, totals, states)."""
+        return np.moveaxis(self.totals.weights(p.T), -1, 0)
+
+    def starts(self, p: np.ndarray) -> np.ndarray:
+        starts = np.tile(self.start, (len(p), 1))
+        starts[:, list(self.varied)] = p[:, list(self.varied.values())]
+        return starts
+
+    def gaps(self, y: np.ndarray, p: np.ndarray) -> np.ndarray:
+        return wrapped(np.einsum("kts,ks->kt", self.weights(p), y - self.starts(p)), self.turning)
+
+    def hold(self, y: np.ndarray, p: np.ndarray, size: np.ndarray) -> np.ndarray:
+        return (np.abs(self.gaps(y, p)) <= _ON_LEVEL * self._terms(p, size)).all(1)
+
+    def onto(self, y: np.ndarray, p: np.ndarray, populations: np.ndarray, size: np.ndarray) -> np.ndarray:
+        weights = self.weights(p)
+        return projected(y, weights, np.einsum("kts,ks->kt", weights, self.starts(p)), populations, size)
+
+    def border(self, p: np.ndarray, size: np.ndarray, flux: np.ndarray) -> np.ndarray:
+        """The matrix B (points, states, totals) with which f − B·gaps is zero just at the level set's roots.
+
+        With each rate in units of its `flux`, a total's weights are a left null vector of the Jacobian. Those
+        directions are the ones in which the equations say nothing, so B adds the totals there. It swamps no
+        rate, however unequal they are, and a rare member keeps its own balance in place of being the
+        difference of large ones.
+        """
+        columns = self.weights(p) * flux[:, None]
+        for k in range(len(self.totals)):
+            column, earlier = columns[:, k], columns[:, :k]
+            largest = np.abs(column).max(1, keepdims=True)
+            column /= np.where(largest > 0, largest, 1)
+            for _ in range(2 * bool(k)):  # Gram and Schmidt's method needs a second pass
+                column -= np.einsum("kts,kt->ks", earlier, np.einsum("kts,ks->kt", earlier, column))
+            length = np.linalg.norm(column, axis=1, keepdims=True)
+            column /= np.where(length > _CANCELLED, length, np.inf)
+        terms = self._terms(p, size)
+        return (columns * flux[:, None] / np.where(terms > 0, terms, 1)[:, :, None]).transpose(0, 2, 1)
+
+    def echelon(self, p: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each total the member that it fixes, and the weights in which that alone has a 1.
+
+        The largest members are chosen, since a small change of the others is then a small change of them.
+        """
+        rows, size = self.weights(p).copy(), np.maximum(size, _ABSENT)
+        points, count, states = rows.shape
+        everyone, pivots = np.arange(points), np.zeros((points, count), int)
+        free = np.ones((points, states), bool)
+        for k in range(count):
+            terms = np.nan_to_num(np.abs(rows[:, k]) * size)
+            pivots[:, k] = pivot = np.where(free, terms, -1).argmax(1)
+            free[everyone, pivot] = False
+            # Weights that vanish at special parameter values leave no Jacobian on the level set.
+            row = rows[:, k] / rows[everyone, k, pivot][:, None]
+            taken = rows[everyone, :, pivot][:, :, None] * row[:, None]
+            rows = np.where(np.abs(rows - taken) <= _CANCELLED * np.abs(taken), 0, rows - taken)
+            rows[:, k] = row
+        return pivots, rows
+
+    def restricted(self, jacobians: np.ndarray, p: np.ndarray, size: np.ndarray) -> np.ndarray:
+        """Jacobians (..., points, states, states) on the level set, in the states that no total fixes."""
+        pivots, rows = self.echelon(p, size)
+        fixed = np.eye(size.shape[1], dtype=bool)[pivots]
+        free = np.argsort(fixed.any(1), axis=1, kind="stable")[:, : size.shape[1] - len(self.totals)]
+        everyone = np.arange(len(p))[:, None, None]
+        along = jacobians - (jacobians @ fixed.transpose(0, 2, 1)) @ rows
+        return along[..., everyone, free[:, :, None], free[:, None]]
+
+    def deflated(self, jacobians: np.ndarray, p: np.ndarray, size: np.ndarray) -> np.ndarray:
+        """Jacobians in all the states, in which each total's zero eigenvalue has become a fast negative one.
+
+        This is Wielandt's deflation. The other eigenvalues, their right eigenvectors, and so every normal form
+        are those on the level set.
+        """
+        pivots, rows = self.echelon(p, size)
+        loops = np.sqrt(np.abs(jacobians * np.swapaxes(jacobians, -1, -2)))
+        fastest = np.nan_to_num(loops, posinf=0).max((-1, -2), keepdims=True)
+        fixing = np.eye(size.shape[1])[pivots].transpose(0, 2, 1) @ rows
+        return jacobians - np.pi * np.where(fastest > 0, fastest, 1) * fixing
+
+    def moieties(self, p: np.ndarray, populations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Sets of populations (sets, states) of which one must be present, and those that none can be."""
+        weights = self.weights(p)
+        members = (weights != 0).any(0)
+        is_moiety = (weights >= 0).all((0, 2)) & ~(members & ~populations).any(1)
+        values = np.einsum("kts,ks->kt", weights, self.starts(p))
+        never = (weights > 0).all(0)[is_moiety & (values == 0).all(0)].any(0)
+        return members[is_moiety & (values > 0).all(0)], never
+
+    def _terms(self, p: np.ndarray, size: np.ndarray) -> np.ndarray:
+        return np.einsum("kts,ks->kt", np.abs(self.weights(p)), size + np.abs(self.starts(p)))
+
+
+def levels_of(
+    totals: Totals, start: np.ndarray, angles: np.ndarray, varied: Mapping[int, int]
+) -> Levels | None:
+    """A total with an angle in it is held only if it is a whole-number sum of angles: else a turn changes it."""
+    turning = [bool(angles[list(support)].any()) for support in totals.support]
+    usable = [
+        k
+        for k, (support, weights) in enumerate(zip(totals.support, totals.formulas, strict=True))
+        if not turning[k]
+        or (
+            angles[list(support)].all() and all(not rest and c.is_integer() for w in weights for c, rest in w)
+        )
+    ]
+    if not 0 < len(usable) < totals.states:
+        return None
+    held = Totals(
+        totals.states, *(tuple(part[k] for k in usable) for part in (totals.support, totals.formulas))
+    )
+    return Levels(held, start, varied, np.array(turning)[usable])

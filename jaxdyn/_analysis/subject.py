@@ -1,0 +1,105 @@
+"""What `equilibria` and `bifurcations` work on: the model, or for a reduced one its core, within its totals."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from .._errors import JaxdynError
+from .._model.equations import Equations
+from .._model.model import Model
+from .._system.invariants.reduction import Reduction, reduction_of
+from .._system.invariants.totals import totals_of
+from .field import Field, field_of, rates_and_jacobians, refuse_clashes
+from .levels import levels_of
+
+
+@dataclasses.dataclass(frozen=True)
+class Subject:
+    """In `model`, a start that varies is one more parameter, which only the field's levels read."""
+
+    whole: Model
+    equations: Equations  # of the whole
+    reduction: Reduction | None
+    model: Model
+    field: Field
+
+    @property
+    def aside(self) -> list[str]:
+        return [name for name in self.whole.states if name not in self.model.states]
+
+    @property
+    def growth_columns(self) -> list[str]:
+        return [f"growth_{name}" for name in self.aside]
+
+    def column(self, name: str) -> str:
+        """What a varied name is called in `model` and in tables, where a state's own name is taken."""
+        return f"start_{name}" if name in self.whole.states else name
+
+    def varying(self, names: Iterable[str], otherwise: str) -> "Subject":
+        """With the starts among the `names` free to vary. `otherwise` says why most starts cannot."""
+        starts = [name for name in names if name in self.whole.states]
+        if not starts:
+            return self
+        levels, states = self.field.levels, list(self.model.states)
+        members = {state for support in (levels.totals.support if levels else ()) for state in support}
+        if self.reduction is not None:
+            members -= set(np.flatnonzero(self.reduction.offsets.any(1)))
+        for name in starts:
+            if name not in states or states.index(name) not in members:
+                raise JaxdynError(
+                    f"{name!r} is a state of {self.whole.name}, and {otherwise}. A start can be varied only "
+                    "if it sets a conserved total of a reduced model."
+                )
+        assert levels is not None
+        refuse_clashes([*self.whole.states, *self.whole.params], map(self.column, starts))
+        added = {self.column(name): self.model.states[name] for name in starts}
+        model = _as_model(self.model, self.field.equations, self.model.states, added)
+        varied = {states.index(name): k for k, name in enumerate(starts, len(self.model.params))}
+        field = dataclasses.replace(field_of(model, ""), levels=dataclasses.replace(levels, varied=varied))
+        return dataclasses.replace(self, model=model, field=field)
+
+    def states(self, z: np.ndarray) -> dict[str, np.ndarray]:
+        """A column for each state of the whole: null for a counter, and 0 for what others are measured from."""
+        if self.reduction is not None:
+            z = self.reduction.to_full(z.T).T
+            z[:, self.reduction.counters] = np.nan
+        return dict(zip(self.whole.states, z.T, strict=True))
+
+    def growth(self, z: np.ndarray, p: np.ndarray) -> dict[str, np.ndarray]:
+        """A column with the rate of each state that is set aside; null where that rate itself drifts."""
+        if self.reduction is None:
+            return {}
+        y, aside = self.reduction.to_full(z.T).T, self.reduction.aside
+        rates = rates_and_jacobians(self.equations, y, p[:, : len(self.whole.params)])[0][:, aside]
+        rates = np.where(np.isin(aside, self.reduction.steady), rates + 0.0, np.nan)
+        return dict(zip(self.growth_columns, rates.T, strict=True))
+
+
+def subject_of(model: Model, task: str) -> Subject:
+    """A reduced model in which nothing would be left to judge is taken as it is."""
+    field = field_of(model, task)
+    subject = Subject(model, field.equations, None, model, field)
+    reduction = reduction_of(field.equations) if field.equations.reduced else None
+    if reduction is None or reduction.core is None:
+        return subject
+    if reduction.aside:
+        names = [list(model.states)[state] for state in reduction.kept]
+        core = _as_model(model, reduction.core, dict(zip(names, reduction.core.defaults[0], strict=True)), {})
+        subject = dataclasses.replace(subject, reduction=reduction, model=core, field=field_of(core, task))
+    field = subject.field
+    levels = levels_of(totals_of(reduction.core), field.start, field.angles, {})
+    return dataclasses.replace(subject, field=dataclasses.replace(field, levels=levels))
+
+
+def _as_model(
+    like: Model, equations: Equations, states: Mapping[str, float], added: dict[str, float]
+) -> Model:
+    def field(t: Any, y: Any, p: Mapping[str, Any]) -> jax.Array:
+        return equations.rate(t, y, [p[name] for name in like.params])
+
+    angles = [name for name in like.angles if name in states]
+    params = {**like.params, **added}
+    return Model(field, states, params, nonnegative=like.nonnegative, angles=angles, name=like.name).reduced()

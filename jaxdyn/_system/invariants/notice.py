@@ -1,0 +1,57 @@
+"""The one notice that a model which is not reduced has a total, a shift or a counter."""
+
+import contextlib
+import contextvars
+import warnings
+from collections.abc import Iterator, Sequence
+
+from ..._errors import ReductionWarning
+from ..._model.equations import Equations
+from ..._model.model import Model
+from .reduction import reduction_of
+from .totals import totals_of
+
+_MOST_NAMED = 4
+_given: contextvars.ContextVar[list[bool] | None] = contextvars.ContextVar("notice_given", default=None)
+
+
+@contextlib.contextmanager
+def one_notice(*, given: bool = False) -> Iterator[None]:
+    """For one task that makes several calls. It has none at all if the notice counts as `given`."""
+    token = _given.set([given])
+    try:
+        yield
+    finally:
+        _given.reset(token)
+
+
+def give_notice(model: Model, equations: Equations, stacklevel: int) -> None:
+    """`stacklevel` is what the caller would give to `warnings.warn`."""
+    given = _given.get() or [False]
+    if equations.reduced or given[0] or not (found := structure_in_words(model, equations)):
+        return
+    given[0] = True
+    warnings.warn(
+        f"{model.name} {found}, which can make its results neutral, divergent or empty. For those of the "
+        "motion that is left, use model.reduced(), or --reduce on the command line.",
+        ReductionWarning,
+        stacklevel=stacklevel + 1,
+    )
+
+
+def structure_in_words(model: Model, equations: Equations) -> str:
+    """As in "conserves S + I + R and only accumulates cases"; empty if there is nothing to reduce."""
+    states, totals, reduction = list(model.states), totals_of(equations), reduction_of(equations)
+    shifts = [_listed([states[state] for state in shift]) for shift in reduction.shifts]
+    found = {
+        "conserves": totals.names(states, list(model.params)),
+        "only accumulates": [states[state] for state in reduction.counters],
+        "is unchanged by a common shift of": shifts,
+    }
+    return ", and ".join(f"{verb} {_listed(names)}" for verb, names in found.items() if names)
+
+
+def _listed(names: Sequence[str]) -> str:
+    if len(names) > _MOST_NAMED + 1:
+        names = [*names[:_MOST_NAMED], f"{len(names) - _MOST_NAMED} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
