@@ -69,7 +69,7 @@ class Field:
         `jacobians` are those of the `bare` field, if they are known.
         """
         jacobians = self.bare(y, p)[1] if jacobians is None else jacobians
-        return jacobians if self.levels is None else self.levels.deflated(jacobians, p, self.extent(y))
+        return jacobians if self.levels is None else self.levels.padded(jacobians, p, self.extent(y))
 
     def on_lanes(self, y: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The same with the points on the last axis, as `_system` has them."""

@@ -64,10 +64,10 @@ class Levels:
         terms = self._terms(p, size)
         return (columns * flux[:, None] / np.where(terms > 0, terms, 1)[:, :, None]).transpose(0, 2, 1)
 
-    def echelon(self, p: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each total the member that it fixes, and the weights in which that alone has a 1.
+    def lift(self, p: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which states no total fixes, and the matrices that complete a change of those within the level set.
 
-        The largest members are chosen, since a small change of the others is then a small change of them.
+        The largest members are the ones fixed, since a small change of the others is a small change of them.
         """
         rows, size = self.weights(p).copy(), np.maximum(size, _ABSENT)
         points, count, states = rows.shape
@@ -82,28 +82,23 @@ class Levels:
             taken = rows[everyone, :, pivot][:, :, None] * row[:, None]
             rows = np.where(np.abs(rows - taken) <= _CANCELLED * np.abs(taken), 0, rows - taken)
             rows[:, k] = row
-        return pivots, rows
+        lift = np.tile(np.eye(states), (points, 1, 1))
+        lift[everyone[:, None], pivots] -= rows
+        return free, lift
 
     def restricted(self, jacobians: np.ndarray, p: np.ndarray, size: np.ndarray) -> np.ndarray:
         """Jacobians (..., points, states, states) on the level set, in the states that no total fixes."""
-        pivots, rows = self.echelon(p, size)
-        fixed = np.eye(size.shape[1], dtype=bool)[pivots]
-        free = np.argsort(fixed.any(1), axis=1, kind="stable")[:, : size.shape[1] - len(self.totals)]
-        everyone = np.arange(len(p))[:, None, None]
-        along = jacobians - (jacobians @ fixed.transpose(0, 2, 1)) @ rows
-        return along[..., everyone, free[:, :, None], free[:, None]]
+        free, lift = self.lift(p, size)
+        kept = np.nonzero(free)[1].reshape(len(p), size.shape[1] - len(self.totals))
+        return (jacobians @ lift)[..., np.arange(len(p))[:, None, None], kept[:, :, None], kept[:, None]]
 
-    def deflated(self, jacobians: np.ndarray, p: np.ndarray, size: np.ndarray) -> np.ndarray:
-        """Jacobians in all the states, in which each total's zero eigenvalue has become a fast negative one.
-
-        This is Wielandt's deflation. The other eigenvalues, their right eigenvectors, and so every normal form
-        are those on the level set.
-        """
-        pivots, rows = self.echelon(p, size)
-        loops = np.sqrt(np.abs(jacobians * np.swapaxes(jacobians, -1, -2)))
-        fastest = np.nan_to_num(loops, posinf=0).max((-1, -2), keepdims=True)
-        fixing = np.eye(size.shape[1])[pivots].transpose(0, 2, 1) @ rows
-        return jacobians - np.pi * np.where(fastest > 0, fastest, 1) * fixing
+    def padded(self, jacobians: np.ndarray, p: np.ndarray, size: np.ndarray) -> np.ndarray:
+        """The same in all the states: each of the others decays by itself, faster than any true mode."""
+        free, lift = self.lift(p, size)
+        within = np.where(free[:, :, None], jacobians @ lift, 0)
+        loops = np.sqrt(np.abs(within * np.swapaxes(within, -1, -2)))
+        fastest = np.nan_to_num(loops, posinf=0).sum((-1, -2), keepdims=True)
+        return within - 2 * np.where(fastest > 0, fastest, 1) * np.eye(size.shape[1]) * ~free[:, None]
 
     def moieties(self, p: np.ndarray, populations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Sets of populations (sets, states) of which one must be present, and those that none can be."""

@@ -12,7 +12,7 @@ from ..._errors import JaxdynError
 from ..._model.model import Model
 from ..._system.invariants.notice import give_notice
 from ..equilibria.equilibria import survivors, without_repeats
-from ..equilibria.spectrum import spectra
+from ..equilibria.spectrum import sorted_eigenvalues, spectra
 from ..field import Field, defaults, refuse_clashes
 from ..subject import Subject, subject_of
 from .chart import Chart, Range, ranges_of
@@ -29,6 +29,9 @@ _COLUMNS = (
     "branch",
     "curve",
 )
+
+_ROUNDING = 1e-10  # of the largest eigenvalue
+_NUDGE = 1e-6  # in the chart: far more than the error of a special point
 
 # `bifurcations` and `branches` are mostly asked of the same diagram, one after the other.
 _LATEST: collections.deque[tuple[Any, Diagram]] = collections.deque(maxlen=1)
@@ -178,8 +181,16 @@ def _points_table(subject: Subject, ranges: Sequence[Range], points: Sequence[Sp
 
 
 def _changes_stability(point: SpecialPoint) -> bool:
-    with np.errstate(all="ignore"):
-        values = np.linalg.eigvals(np.nan_to_num(point.chart.linearised(point.w)[2]))
-    critical = np.abs(np.abs(values.imag) * 1j + values.real - 1j * np.nan_to_num(point.frequency))
-    others = values[np.argsort(critical)[2 if point.kind == "hopf" else 1 :]]
-    return bool((others.real <= 1e-10 * np.abs(values).max()).all())
+    def others(w: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            values = sorted_eigenvalues(point.chart.linearised(w)[2])
+        critical = np.abs(np.abs(values.imag) * 1j + values.real - 1j * np.nan_to_num(point.frequency))
+        return np.delete(values, np.argsort(critical)[: 2 if point.kind == "hopf" else 1])
+
+    values = others(point.w)
+    rounding = _ROUNDING * np.abs(values).max(initial=np.nan_to_num(point.frequency))
+    if point.chart.field.equations.reduced and ((values.real > 0) & (values.real <= rounding)).any():
+        # Beside a very fast mode, a slow one is told from a second critical one by how little it moves.
+        moved = np.abs(others(point.w + _NUDGE * np.sin(np.arange(1.0, len(point.w) + 1) ** 2)) - values)
+        rounding = np.minimum(rounding, moved + _ROUNDING * np.abs(values))
+    return bool((values.real <= rounding).all())

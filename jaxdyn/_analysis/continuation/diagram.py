@@ -93,7 +93,7 @@ def _add_branch(result: Diagram, chart: Chart, path: np.ndarray) -> list[tuple[n
 def _side_seeds(point: SpecialPoint, chord: np.ndarray) -> list[tuple[np.ndarray, float]]:
     expansion = Expansion(point.chart, point.w)
     y, found = point.chart.state(point.w), []
-    null = np.nan_to_num(expansion.eigenvectors(point.block, 0j)[0].real) * expansion.size
+    null = expansion.displacement(np.nan_to_num(expansion.eigenvectors(point.block, 0j)[0].real))
     on_boundary = not point.chart.present[point.block[0]]
     for distance in (1e-2, 1e-4) if on_boundary else (4e-3, -4e-3):
         moved = y + distance * null

@@ -11,9 +11,14 @@ import numpy as np
 from ..._model.equations import Equations
 from .chart import Chart
 
+_SLOW = 1e-6  # a rate under this share of the fastest loses too many digits beside it
+
 
 class Expansion:
-    """The field about an equilibrium, with each state in units of its size."""
+    """The field about an equilibrium, with each state in units of its size.
+
+    Within totals, a vector's entries for the states that they fix are zero, and `displacement` fills them in.
+    """
 
     def __init__(self, chart: Chart, w: np.ndarray) -> None:
         self._kernel, self._p = _forms(chart.field.equations), chart.parameters(w)
@@ -21,13 +26,23 @@ class Expansion:
         self.size = chart.size(self._y)
         self._scale = chart.field.scale
         self.jacobian = np.nan_to_num(chart.linearised(w)[2]) * self.size / self.size[:, None]
+        self._free, self._lift = np.ones(len(self._y), bool), np.eye(len(self._y))
+        if chart.field.levels is not None:
+            (self._free,), (self._lift,) = chart.field.levels.lift(
+                self._p[None], chart.field.extent(self._y)[None]
+            )
+
+    def displacement(self, direction: np.ndarray) -> np.ndarray:
+        """In the model's own units."""
+        return self._lift @ (direction * self.size)
 
     def form(self, *directions: np.ndarray) -> np.ndarray:
         """The second or third derivative along complex directions."""
         total = np.zeros(len(self._y), complex)
         for parts in itertools.product((0, 1), repeat=len(directions)):
             real = [
-                (v.imag if part else v.real) * self.size for v, part in zip(directions, parts, strict=True)
+                self.displacement(v.imag if part else v.real)
+                for v, part in zip(directions, parts, strict=True)
             ]
             if all(v.any() for v in real):
                 with jax.enable_x64(True):
@@ -36,7 +51,7 @@ class Expansion:
                         if np.isfinite(term).all():
                             break
                 total += 1j ** sum(parts) * term
-        return total / self.size
+        return np.where(self._free, total, 0) / self.size
 
     def eigenvectors(self, block: np.ndarray, eigenvalue: complex) -> tuple[np.ndarray, np.ndarray]:
         """The right and the left eigenvector of one of the block's eigenvalues, with product one."""
@@ -60,7 +75,7 @@ def first_lyapunov(expansion: Expansion, block: np.ndarray, frequency: float) ->
         return np.nan, None
     if abs(scaled) < 1e-10 * (1 + np.abs(terms).sum() / frequency):
         return 0.0, "degenerate"
-    return scaled / np.linalg.norm(q * expansion.size) ** 2, _criticality(scaled)
+    return scaled / np.linalg.norm(expansion.displacement(q)) ** 2, _criticality(scaled)
 
 
 def branching_kind(
@@ -90,6 +105,10 @@ def _extended(matrix: np.ndarray, block: np.ndarray, eigenvalue: complex) -> np.
     values, vectors = np.linalg.eig(matrix[np.ix_(block, block)])
     vector = np.zeros(len(matrix), complex)
     vector[block] = vectors[:, np.abs(values - eigenvalue).argmin()]
+    if 0 < abs(eigenvalue) < _SLOW * np.abs(values).max():
+        shifted = matrix[np.ix_(block, block)] - (1 + _SLOW) * eigenvalue * np.eye(len(block))
+        for _ in range(3):  # inverse iteration
+            vector[block] = np.linalg.solve(shifted, vector[block])
     vector /= vector[np.abs(vector).argmax()]
     driven = inside = np.isin(np.arange(len(matrix)), block)
     for _ in matrix:
@@ -105,7 +124,10 @@ def _solved(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     """By least squares, since a conserved quantity leaves a zero eigenvalue at every point."""
     if not np.isfinite(matrix.sum() + right.sum()):
         return right * np.nan
-    return np.linalg.lstsq(matrix, right, rcond=1e-13)[0]
+    # A very fast state's row would make all the others look like rounding.
+    norms = np.abs(matrix).max(1)
+    excess = np.maximum(_SLOW * norms / (np.median(norms) or np.inf), 1)
+    return np.linalg.lstsq(matrix / excess[:, None], right / excess, rcond=1e-13)[0]
 
 
 @functools.lru_cache(maxsize=64)

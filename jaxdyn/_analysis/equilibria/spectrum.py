@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from ..._system.eigenvalues import graded_eigenvalues
 from ..._system.neutral import shaken_jacobians, sign_of, zero_band
 from ..field import Field
 from .newton import absent
@@ -44,9 +45,9 @@ def with_doubt(field: Field, y: np.ndarray, p: np.ndarray, error: np.ndarray | f
     return shaken_jacobians(lambda y, p: field.bare.on_lanes(y, p)[1], y.T, np.transpose(error), p.T)
 
 
-def sorted_eigenvalues(matrices: np.ndarray) -> np.ndarray:
-    values = np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0)).astype(complex)
-    return np.sort(values, axis=-1)[..., ::-1]
+def sorted_eigenvalues(matrix: np.ndarray) -> np.ndarray:
+    values = graded_eigenvalues(np.nan_to_num(matrix, posinf=0, neginf=0)[:, :, None])[0]
+    return np.sort(values[:, 0])[::-1]
 
 
 def lacks_jacobian(field: Field, y: np.ndarray, p: np.ndarray, jacobians: np.ndarray) -> np.ndarray:
