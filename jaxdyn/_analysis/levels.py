@@ -113,9 +113,7 @@ class Levels:
         return np.einsum("kts,ks->kt", np.abs(self.weights(p)), size + np.abs(self.starts(p)))
 
 
-def levels_of(
-    totals: Totals, start: np.ndarray, angles: np.ndarray, varied: Mapping[int, int]
-) -> Levels | None:
+def levels_of(totals: Totals, start: np.ndarray, angles: np.ndarray) -> Levels | None:
     """A total with an angle in it is held only if it is a whole-number sum of angles: else a turn changes it."""
     turning = [bool(angles[list(support)].any()) for support in totals.support]
     usable = [
@@ -128,7 +126,4 @@ def levels_of(
     ]
     if not 0 < len(usable) < totals.states:
         return None
-    held = Totals(
-        totals.states, *(tuple(part[k] for k in usable) for part in (totals.support, totals.formulas))
-    )
-    return Levels(held, start, varied, np.array(turning)[usable])
+    return Levels(totals.only(usable), start, {}, np.array(turning)[usable])

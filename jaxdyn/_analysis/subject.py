@@ -1,7 +1,7 @@
 """What `equilibria` and `bifurcations` work on: the model, or for a reduced one its core, within its totals."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import jax
@@ -11,7 +11,7 @@ from .._errors import JaxdynError
 from .._model.equations import Equations
 from .._model.model import Model
 from .._system.invariants.reduction import Reduction, reduction_of
-from .._system.invariants.totals import totals_of
+from .._system.invariants.totals import totals_at
 from .field import Field, field_of, rates_and_jacobians, refuse_clashes
 from .levels import levels_of
 
@@ -38,28 +38,34 @@ class Subject:
         """What a varied name is called in `model` and in tables, where a state's own name is taken."""
         return f"start_{name}" if name in self.whole.states else name
 
-    def varying(self, names: Iterable[str], otherwise: str) -> "Subject":
-        """With the starts among the `names` free to vary. `otherwise` says why most starts cannot."""
+    def given(self, column: str) -> str:
+        """The inverse of `column`."""
+        return column if column in self.whole.params else column.removeprefix("start_")
+
+    def varying(self, names: Collection[str], otherwise: str = "") -> "Subject":
+        """Within the totals that hold while only `names` vary. `otherwise` says why most starts cannot."""
+        model, field, states = self.model, self.field, list(self.model.states)
         starts = [name for name in names if name in self.whole.states]
-        if not starts:
-            return self
-        levels, states = self.field.levels, list(self.model.states)
+        levels = None
+        if field.equations.reduced:
+            fixed = {k: value for k, (name, value) in enumerate(model.params.items()) if name not in names}
+            levels = levels_of(totals_at(field.equations, fixed), field.start, field.angles)
         members = {state for support in (levels.totals.support if levels else ()) for state in support}
         if self.reduction is not None:
             members -= set(np.flatnonzero(self.reduction.offsets.any(1)))
         for name in starts:
             if name not in states or states.index(name) not in members:
                 raise JaxdynError(
-                    f"{name!r} is a state of {self.whole.name}, and {otherwise}. A start can be varied only "
-                    "if it sets a conserved total of a reduced model."
+                    f"{name!r} is a state of {model.name}, and {otherwise}. A start can be varied only if it "
+                    "sets a conserved total of a reduced model."
                 )
-        assert levels is not None
-        refuse_clashes([*self.whole.states, *self.whole.params], map(self.column, starts))
-        added = {self.column(name): self.model.states[name] for name in starts}
-        model = _as_model(self.model, self.field.equations, self.model.states, added)
-        varied = {states.index(name): k for k, name in enumerate(starts, len(self.model.params))}
-        field = dataclasses.replace(field_of(model, ""), levels=dataclasses.replace(levels, varied=varied))
-        return dataclasses.replace(self, model=model, field=field)
+        if levels and starts:
+            refuse_clashes([*self.whole.states, *model.params], map(self.column, starts))
+            places = {states.index(name): k for k, name in enumerate(starts, len(model.params))}
+            added = {self.column(name): model.states[name] for name in starts}
+            model = _as_model(model, field.equations, model.states, added)
+            field, levels = field_of(model, ""), dataclasses.replace(levels, varied=places)
+        return dataclasses.replace(self, model=model, field=dataclasses.replace(field, levels=levels))
 
     def states(self, z: np.ndarray) -> dict[str, np.ndarray]:
         """A column for each state of the whole: null for a counter, and 0 for what others are measured from."""
@@ -79,19 +85,14 @@ class Subject:
 
 
 def subject_of(model: Model, task: str) -> Subject:
-    """A reduced model in which nothing would be left to judge is taken as it is."""
+    """Not yet within any totals. A reduced model in which every state is set aside is taken as it is."""
     field = field_of(model, task)
-    subject = Subject(model, field.equations, None, model, field)
     reduction = reduction_of(field.equations) if field.equations.reduced else None
-    if reduction is None or reduction.core is None:
-        return subject
-    if reduction.aside:
-        names = [list(model.states)[state] for state in reduction.kept]
-        core = _as_model(model, reduction.core, dict(zip(names, reduction.core.defaults[0], strict=True)), {})
-        subject = dataclasses.replace(subject, reduction=reduction, model=core, field=field_of(core, task))
-    field = subject.field
-    levels = levels_of(totals_of(reduction.core), field.start, field.angles, {})
-    return dataclasses.replace(subject, field=dataclasses.replace(field, levels=levels))
+    if reduction is None or reduction.core is None or not reduction.aside:
+        return Subject(model, field.equations, None, model, field)
+    names = [list(model.states)[state] for state in reduction.kept]
+    core = _as_model(model, reduction.core, dict(zip(names, reduction.core.defaults[0], strict=True)), {})
+    return Subject(model, field.equations, reduction, core, field_of(core, task))
 
 
 def _as_model(

@@ -4,6 +4,7 @@ examples:
   jaxdyn bifurcations rosenzweig_macarthur --vary K=0.5:8
   jaxdyn bifurcations rosenzweig_macarthur --vary K=0.5:8 --plot diagram.png --sweep 300
   jaxdyn bifurcations farhan2023 --vary g1,g2=0.1:1 --out points.csv --branches branches.csv
+  jaxdyn bifurcations sirs.py:model --reduce --vary S=0:1000
   jaxdyn bifurcations rosenzweig_macarthur --vary K=0.5:8 --vary d=0.1:0.8 --plot curves.png --atlas DIR
 """
 
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=LOW:HIGH",
-        help="a parameter's range; give two for curves. Tie names as NAME,NAME=LOW:HIGH",
+        help="a parameter's range, or that of a start in a reduced model's total; give two for curves. Tie names as NAME,NAME=LOW:HIGH",
     )
     parser.add_argument("--out", metavar="TABLE", help="write the points or curves, as .csv or .parquet")
     parser.add_argument("--branches", metavar="TABLE", help="write the branches of equilibria too")
@@ -45,8 +46,18 @@ def run(args: argparse.Namespace) -> None:
     if args.state and args.state not in model.states:
         raise unknown_name(args.state, model.states, f"a state of {model.name}")
 
+    from .._system.invariants.notice import one_notice
+
+    with one_notice():
+        _report(args, model, ranges, out, branches_out)
+
+
+def _report(
+    args: argparse.Namespace, model: Model, ranges: dict[str, Any], out: Any, branches_out: Any
+) -> None:
     from .._analysis.continuation.bifurcations import bifurcation_curves, bifurcations, branches
 
+    in_plane = len(args.vary) == 2
     if args.plot:
         from .._plot import style
         from .._plot.bifurcations import plot_bifurcation_curves, plot_bifurcations
@@ -59,7 +70,8 @@ def run(args: argparse.Namespace) -> None:
     elif in_plane:
         ends = {
             f"{end} {name}": (name, how)
-            for name in ranges
+            for names in table.attrs["axes"]
+            for name in names
             for end, how in (("least", "min"), ("greatest", "max"))
         }
         first = {name: (name, "first") for name in ["kind", *["survivors"] * model.nonnegative]}
@@ -99,15 +111,13 @@ def _beneath(args: argparse.Namespace, model: Model, ranges: dict[str, Any]) -> 
     if args.sweep:
         import numpy as np
 
-        from .._analysis.continuation.chart import ranges_of
+        from .._analysis.continuation.bifurcations import varied
         from .._points.grid import grid
         from .._sweep.sweep import sweep
 
         positions = np.linspace(0, 1, _arguments.parse_count(args.sweep, "--sweep"))
-        axes = {
-            each.names[0]: each.value(positions)
-            for each in ranges_of(model, ranges, len(args.vary), "K=0.5:8")
-        }
+        subject, found = varied(model, ranges, len(args.vary), "K=0.5:8")
+        axes = {subject.given(each.names[0]): each.value(positions) for each in found}
         return model, sweep(model, grid(**ranges | axes))
     if not args.atlas:
         return model, None

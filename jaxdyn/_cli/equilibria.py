@@ -8,6 +8,7 @@ examples:
 """
 
 import argparse
+import math
 import sys
 from collections.abc import Iterable
 from typing import Any
@@ -33,6 +34,7 @@ def run(args: argparse.Namespace) -> None:
     from ._tables import show
 
     table = equilibria(model, points, out=args.out, progress=points is not None and sys.stderr.isatty())
+    growth = [name for name in table.loc[:, "dimension":] if name.startswith("growth_")]
     if table.empty:
         print("No equilibrium was found.")
     elif points is not None and len(table) > 60 and not args.details:
@@ -43,18 +45,18 @@ def run(args: argparse.Namespace) -> None:
         )
     elif args.details:
         for _, row in table.iterrows():
-            print(_details(row, list(table.columns[: table.columns.get_loc("stability")])), end="\n\n")
-    else:
-        show(
-            table.loc[:, :"exponent"].join(
-                table[["type", "dimension"] if table["dimension"].any() else ["type"]]
+            names = list(table.columns[: table.columns.get_loc("stability")])
+            print(
+                _details(row, [name for name in names if f"growth_{name}" not in growth], growth), end="\n\n"
             )
-        )
+    else:
+        further = ["type", *["dimension"] * bool(table["dimension"].any()), *growth]
+        show(table.loc[:, :"exponent"].join(table[further]))
     if table["dimension"].any():
         print("A row with a dimension above 0 stands for a curve or surface of equilibria.")
 
 
-def _details(row: Any, names: list[str]) -> str:
+def _details(row: Any, names: list[str], growth: list[str]) -> str:
     def numbers(values: Iterable[complex]) -> str:
         return ", ".join(f"{value if value.imag else value.real:.6g}" for value in values)
 
@@ -74,5 +76,11 @@ def _details(row: Any, names: list[str]) -> str:
     if len(rates):
         lines.append(
             "invasion rates: " + ", ".join(f"{k.removeprefix('invasion_')} {v:.6g}" for k, v in rates.items())
+        )
+    if growth:
+        words = {name: "no steady rate" if math.isnan(row[name]) else f"{row[name]:.6g}" for name in growth}
+        lines.append(
+            "set aside, growing at: "
+            + ", ".join(f"{k.removeprefix('growth_')} {v}" for k, v in words.items())
         )
     return "\n  ".join(lines)

@@ -48,13 +48,15 @@ def plot_bifurcations(
     """
     (names,), states = _axes_of(branches, "branch", "jaxdyn.branches", 1)
     state = states[0] if state is None else state
+    if state in branches.attrs.get("aside", ()):
+        raise JaxdynError(f"{state!r} is set aside in the reduced model; draw one of {', '.join(states)}.")
     if state not in states:
         raise unknown_name(state, states, "a state of these branches")
     if points is not None and not {"kind", names[0], state} <= set(getattr(points, "columns", ())):
         raise JaxdynError("points must be what jaxdyn.bifurcations returned, for the same model and range.")
     ax = style.axes_or_new(ax)
     if atlas is not None:
-        plot_diagram(atlas, ax, x=names[0], state=state, at=at)
+        plot_diagram(atlas, ax, x=_in_atlas(branches)[0], state=state, at=at)
     drawn: dict[str, Artist] = {}
     for _, branch in branches.groupby("branch"):
         ends = branch["stability"].to_numpy(str)
@@ -101,7 +103,8 @@ def plot_bifurcation_curves(
     (across, up), _ = _axes_of(curves, "curve", "jaxdyn.bifurcation_curves", 2)
     ax = style.axes_or_new(ax)
     if atlas is not None:
-        plot_atlas(atlas, ax, x=across[0], y=up[0], at=at)
+        x, y = _in_atlas(curves)
+        plot_atlas(atlas, ax, x=x, y=y, at=at)
     halo = [withStroke(linewidth=2.8, foreground="white")]
     entries: dict[str, Artist] = {}
     for _, curve in curves.groupby("curve"):
@@ -125,6 +128,11 @@ def _axes_of(table: Any, numbering: str, source: str, count: int) -> tuple[list[
     if not isinstance(table, pd.DataFrame) or numbering not in table or len(axes) != count:
         raise JaxdynError(f"Expected what {source} returned, or some of its rows.")
     return axes, table.attrs["states"]
+
+
+def _in_atlas(table: pd.DataFrame) -> list[str]:
+    """The axes' names in an atlas, where a start has its state's own name."""
+    return table.attrs.get("varied") or [names[0] for names in table.attrs["axes"]]
 
 
 def _pieces(places: pd.DataFrame, wanted: np.ndarray) -> np.ndarray:

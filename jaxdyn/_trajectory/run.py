@@ -12,6 +12,8 @@ import optimistix
 
 from .._model.equations import Equations
 from .._settings import Settings
+from .._system.invariants.projection import projected
+from .._system.invariants.totals import totals_of
 from . import singularities
 
 # The solution is made in legs of this many steps; solver and error scales are chosen anew between them.
@@ -65,6 +67,8 @@ class _Run:
     error. Should that stall, as when the field itself rounds tiny values badly, the next leg treats
     populations as ordinary states. A state whose field ends at zero, as a draining tank's, counts as a
     population.
+
+    Steps in logarithms do not keep a conserved total, so each leg is projected onto the start's totals.
     """
 
     def __init__(
@@ -89,6 +93,9 @@ class _Run:
         self.populations, self.closed = self._faces()
         self.in_ratio = self._in_ratio(self.populations, self.size)
         self.logs = np.where(y > 0, np.log(y), -np.inf)  # goes on where y has underflowed
+        weights = totals_of(equations).weights(p[:, None])[..., 0]
+        self.weights = weights[np.isfinite(weights).all(1)]
+        self.totals = self.weights @ y
 
     def advance(self, budget: int) -> str:
         """Adds a leg. Returns the reason if there is no going on."""
@@ -119,6 +126,9 @@ class _Run:
         kept[last + 1 :] = False
         t, u, y = t[kept], u[kept], np.where(self.populations, np.maximum(y[kept], 0), y[kept])
         steps = np.diff(t, prepend=self.t)
+        if len(t) and len(self.totals):
+            drifted, y = y, projected(y, self.weights, self.totals, self.populations, np.abs(y))
+            u = u + np.where(logged & (drifted > 0), np.log(y / drifted), 0)
         if len(t):
             self.times.append(t)
             self.states.append(y)

@@ -13,6 +13,7 @@ from ..._atlas.atlas import Atlas, as_atlas
 from ..._atlas.provenance import model_of
 from ..._errors import JaxdynError
 from ..._model.model import Model, _number
+from ..._system.invariants.notice import say_unreduced
 from ..equilibria.search import search
 from ..field import Field, defaults, field_of, time_scale
 from . import scalars
@@ -100,6 +101,7 @@ def boundedness(
     total = Observable(model, field, function or _total(field, factors))
     reach = np.where(field.angles, np.pi, np.inf)
     low, high = scalars.sides_of(model, box, np.where(field.populations, 0.0, -reach), reach)
+    say_unreduced(model, field.equations, "boundedness")
     with np.errstate(all="ignore"):
         region = _region(model, field, total, atlas, low, high)
         rho, supremum, at = _best(region, rate)

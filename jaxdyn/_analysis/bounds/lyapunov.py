@@ -11,6 +11,7 @@ from scipy.stats import qmc
 
 from ..._errors import JaxdynError
 from ..._model.model import Model, _number
+from ..._system.invariants.notice import say_unreduced
 from ..equilibria.newton import absent, solve
 from ..equilibria.search import distance_from_start, search
 from ..equilibria.spectrum import spectra
@@ -96,6 +97,7 @@ def lyapunov(
     factors = scalars.weights_of(model, weights, function)
     given = None if function is None else Observable(model, field, function)
     scalars.sides_of(model, box, field.start, field.start)
+    say_unreduced(model, field.equations, "lyapunov")
     with np.errstate(all="ignore"):
         found = search(field, params[None])
         field, roots = found.field, found.roots.y
@@ -126,7 +128,7 @@ def lyapunov(
         counterexample=scalars.as_point(model, y[worst]) if rate[worst] > noise[worst] else None,
         greatest_rate=float(rate[worst]),
         level=float(level),
-        _model=model,
+        _model=dataclasses.replace(model, _reduced=False),
         _landscape=land,
         _seen_from_centre=seen_from_centre,
     )

@@ -93,10 +93,9 @@ def bifurcation_curves(model: Model, /, **plane: Any) -> pd.DataFrame:
 
 def _with_axes(table: pd.DataFrame, subject: Subject, ranges: Sequence[Range]) -> pd.DataFrame:
     """Notes which columns are which, for the figures."""
-    given = {subject.column(name): name for name in [*subject.whole.states, *subject.whole.params]}
     table.attrs = {
         "axes": [list(each.names) for each in ranges],
-        "varied": [given[each.names[0]] for each in ranges],  # as an atlas calls them
+        "varied": [subject.given(each.names[0]) for each in ranges],  # as an atlas calls them
         "log": [each.log for each in ranges],
         "states": list(subject.model.states),
         "aside": subject.aside,

@@ -89,7 +89,7 @@ def survivors(names: Sequence[str], field: Field, y: np.ndarray) -> list[str]:
 def _parameter_rows(subject: Subject, points: Any) -> tuple[Subject, np.ndarray, pd.DataFrame]:
     """The parameters at each point, and the columns that say which point it is."""
     if points is None:
-        return subject, defaults(subject.model)[None], pd.DataFrame(index=[0])
+        return subject.varying(()), defaults(subject.model)[None], pd.DataFrame(index=[0])
     points = as_points(subject.whole, points)
     if len(points) > _MAX_POINTS:
         raise JaxdynError(

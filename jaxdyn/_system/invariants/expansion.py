@@ -32,6 +32,8 @@ _ODD = {"sin", "tan", "sinh", "tanh", "asin", "atan", "asinh", "atanh", "erf", "
 _EVEN = {"cos", "cosh"}
 _ONE, _HALF = term(1), Decimal("0.5")
 
+Fixed = tuple[tuple[int, float], ...]  # parameters by their index, with the only value that they can have
+
 _lock = threading.RLock()  # since an expansion gains atoms as it is used
 
 
@@ -45,7 +47,7 @@ class Atom(NamedTuple):
 class Expansion:
     """The first atoms are the states, the time and the parameters, in that order."""
 
-    def __init__(self, equations: Equations) -> None:
+    def __init__(self, equations: Equations, fixed: Fixed) -> None:
         self.size = size = equations.states
         self.atoms = [Atom(INPUT, (), 1 << state, False) for state in range(size)]
         self.atoms += [Atom(INPUT, (), 0, False)] + [Atom(INPUT, (), 0, True)] * equations.params
@@ -53,6 +55,7 @@ class Expansion:
         self._room = _MOST_TERMS
         graph, inputs, rates = scalar_graph(equations)
         known = {node: term(1, ((atom, 1),)) for atom, node in enumerate(inputs)}
+        known |= {inputs[size + 1 + param]: term(value) for param, value in fixed}
 
         def read(node: Node) -> Polynomial:
             if node not in known:
@@ -109,6 +112,12 @@ class Expansion:
         return self._function(node.text, *operands)
 
     def _function(self, name: str, *operands: Polynomial) -> Polynomial:
+        if name in IN_NUMPY and all(each.keys() <= {()} for each in operands):
+            value = getattr(np, IN_NUMPY[name])(
+                *(float(each[()].value) if each else 0.0 for each in operands)
+            )
+            if np.isfinite(value):
+                return term(value)
         if name in ("max", "min") and any(self.split(m)[1] for each in operands for m in each):
             # max(a, b) = (a + b + |a − b|)/2, so that max(a, 0) + min(−a, 0) is seen to be zero.
             gap = self._function("abs", minus(*operands))
@@ -147,7 +156,9 @@ class Expansion:
         return holds if name in ("ogt", "olt", "une") else minus(_ONE, holds)
 
     def _step(self, a: Polynomial) -> Polynomial:
-        return self.atom(STEP, scaled(a, 1 / abs(a[poly.leading(a)].value))) if a else {}
+        if a.keys() <= {()}:
+            return _ONE if a and a[()].value > 0 else {}
+        return self.atom(STEP, scaled(a, 1 / abs(a[poly.leading(a)].value)))
 
     def _product(self, a: Polynomial, b: Polynomial) -> Polynomial:
         a, b = (a, b) if len(a) <= len(b) else (b, a)
@@ -168,16 +179,16 @@ class Expansion:
 
 
 @contextlib.contextmanager
-def reading(equations: Equations) -> Iterator[Expansion | None]:
+def reading(equations: Equations, fixed: Fixed = ()) -> Iterator[Expansion | None]:
     """None for a field that cannot be read: one of complex numbers, or with millions of terms."""
     with _lock, poly.precisely():
-        yield _expansion_of(equations)
+        yield _expansion_of(equations, fixed)
 
 
 @functools.lru_cache(maxsize=8)
-def _expansion_of(equations: Equations) -> Expansion | None:
+def _expansion_of(equations: Equations, fixed: Fixed) -> Expansion | None:
     try:
-        with jax.enable_x64(True):
-            return Expansion(equations)
+        with jax.enable_x64(True), np.errstate(all="ignore"):
+            return Expansion(equations, fixed)
     except Unsupported:
         return None

@@ -12,6 +12,7 @@ from .reduction import reduction_of
 from .totals import totals_of
 
 _MOST_NAMED = 4
+_LONGEST_NAME = 100  # characters
 _given: contextvars.ContextVar[list[bool] | None] = contextvars.ContextVar("notice_given", default=None)
 
 
@@ -39,12 +40,28 @@ def give_notice(model: Model, equations: Equations, stacklevel: int) -> None:
     )
 
 
+def say_unreduced(model: Model, equations: Equations, function: str) -> None:
+    """For a public function that takes a reduced model as it is."""
+    if equations.reduced and (found := structure_in_words(model, equations)):
+        warnings.warn(
+            f"{model.name} {found}, but {function} ignores the reduction: it works on all the states, and on "
+            "every value of a total.",
+            ReductionWarning,
+            stacklevel=3,
+        )
+
+
 def structure_in_words(model: Model, equations: Equations) -> str:
     """As in "conserves S + I + R and only accumulates cases"; empty if there is nothing to reduce."""
     states, totals, reduction = list(model.states), totals_of(equations), reduction_of(equations)
     shifts = [_listed([states[state] for state in shift]) for shift in reduction.shifts]
     found = {
-        "conserves": totals.names(states, list(model.params)),
+        "conserves": [
+            name
+            if len(name) <= _LONGEST_NAME
+            else f"a weighted sum of {_listed([states[k] for k in support])}"
+            for name, support in zip(totals.names(states, list(model.params)), totals.support, strict=True)
+        ],
         "only accumulates": [states[state] for state in reduction.counters],
         "is unchanged by a common shift of": shifts,
     }

@@ -5,7 +5,10 @@ import numpy as np
 _STEPS = 40
 _SETTLED = 1e-15  # of a total's terms
 _LONGEST = 8  # e-folds in one step
-_DEPENDENT = 1e-14  # an eigenvalue of the totals' correlations that is only rounding
+# Where one complex holds nearly all of two totals, their correlations have an eigenvalue under this. The
+# totals' difference is then left alone, or their rounding would be forced on the rare members.
+_DEPENDENT = 1e-6
+_LAST = 1e-9  # a step this short leaves nothing to correct
 
 
 def projected(
@@ -38,4 +41,5 @@ def projected(
             step > -0.9, 1 + step, np.maximum(1 + step, np.exp(-_LONGEST * np.minimum(-step, 1)))
         )
         y[rows] = np.where(populations, y[rows] * factor, y[rows] + share * step)
+        rows = rows[(np.abs(step) * (share > 0)).max(1) > _LAST]
     return y

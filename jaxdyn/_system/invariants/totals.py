@@ -2,13 +2,13 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._model.equations import Equations
-from .expansion import reading
+from .expansion import Fixed, reading
 from .formulas import Formula, evaluated, formula_of, written
 from .fractions import partial_fractions
 from .parametric import with_parametric
@@ -35,6 +35,11 @@ class Totals:
     def constant(self) -> bool:
         """Whether no weight depends on the parameters."""
         return not any(factors for total in self.formulas for weight in total for _, factors in weight)
+
+    def only(self, numbers: Sequence[int]) -> "Totals":
+        return Totals(
+            self.states, *(tuple(part[k] for k in numbers) for part in (self.support, self.formulas))
+        )
 
     def of_members(self, p: Any, xp: Any = np) -> list[list[Any]]:
         """The weights in the order of `support`: each a float, or an array like `p[0]`. `xp` may be `jnp`."""
@@ -64,12 +69,18 @@ class Totals:
 
 def totals_of(equations: Equations, run: object = None) -> Totals:
     """Nothing is evaluated, so no `run` is needed."""
-    return _totals_of(equations)
+    return _totals_of(equations, ())
+
+
+def totals_at(equations: Equations, fixed: Mapping[int, float]) -> Totals:
+    """With those that hold only while some parameters keep their values, as when births equal deaths."""
+    special, general = _totals_of(equations, tuple(sorted(fixed.items()))), totals_of(equations)
+    return special if len(special) >= len(general) else general
 
 
 @functools.lru_cache(maxsize=512)
-def _totals_of(equations: Equations) -> Totals:
-    with reading(equations) as expansion:
+def _totals_of(equations: Equations, fixed: Fixed) -> Totals:
+    with reading(equations, fixed) as expansion:
         if expansion is None:
             return Totals(equations.states)
         rates = map(partial_fractions(expansion, lambda _: True), expansion.rates)
