@@ -106,7 +106,7 @@ class Levels:
         members = (weights != 0).any(0)
         is_moiety = (weights >= 0).all((0, 2)) & ~(members & ~populations).any(1)
         values = np.einsum("kts,ks->kt", weights, self.starts(p))
-        never = (weights > 0).all(0)[is_moiety & (values == 0).all(0)].any(0)
+        never = (weights[:, is_moiety & (values == 0).all(0)] > 0).all(0).sum(0) > 0
         return members[is_moiety & (values > 0).all(0)], never
 
     def _terms(self, p: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -114,7 +114,7 @@ class Levels:
 
 
 def levels_of(totals: Totals, start: np.ndarray, angles: np.ndarray) -> Levels | None:
-    """A total with an angle in it is held only if it is a whole-number sum of angles: else a turn changes it."""
+    """A total with an angle in it is held only if it is a whole-number sum of angles."""
     turning = [bool(angles[list(support)].any()) for support in totals.support]
     usable = [
         k

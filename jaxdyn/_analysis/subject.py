@@ -1,4 +1,4 @@
-"""What `equilibria` and `bifurcations` work on: the model, or for a reduced one its core, within its totals."""
+"""What `equilibria` and `bifurcations` work on: a model, or a reduced one's core within its totals."""
 
 import dataclasses
 from collections.abc import Collection, Mapping
@@ -68,7 +68,7 @@ class Subject:
         return dataclasses.replace(self, model=model, field=dataclasses.replace(field, levels=levels))
 
     def states(self, z: np.ndarray) -> dict[str, np.ndarray]:
-        """A column for each state of the whole: null for a counter, and 0 for what others are measured from."""
+        """A column for each state of the whole: null for a counter, and 0 for a shift's reference."""
         if self.reduction is not None:
             z = self.reduction.to_full(z.T).T
             z[:, self.reduction.counters] = np.nan

@@ -23,7 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=LOW:HIGH",
-        help="a parameter's range, or that of a start in a reduced model's total; give two for curves. Tie names as NAME,NAME=LOW:HIGH",
+        help="the range of a parameter, or of a start in a reduced model's total; give two for curves. "
+        "Tie names as NAME,NAME=LOW:HIGH",
     )
     parser.add_argument("--out", metavar="TABLE", help="write the points or curves, as .csv or .parquet")
     parser.add_argument("--branches", metavar="TABLE", help="write the branches of equilibria too")

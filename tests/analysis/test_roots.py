@@ -111,7 +111,7 @@ def test_a_reaction_that_is_frozen_has_not_ended():
     ],
     ids=["constant", "dead_zone", "arrhenius"],
 )
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::jaxdyn.ReductionWarning")
 def test_a_true_line_of_roots_is_kept(rates, start):
     model = system(rates, start)
     line = equilibria(model).query("dimension == 1 and stability == 'neutral'")

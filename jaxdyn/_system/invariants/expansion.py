@@ -53,6 +53,7 @@ class Expansion:
         self.atoms += [Atom(INPUT, (), 0, False)] + [Atom(INPUT, (), 0, True)] * equations.params
         self._numbers: dict[Hashable, int] = {}
         self._room = _MOST_TERMS
+        self.jumps = equations.jumps
         graph, inputs, rates = scalar_graph(equations)
         known = {node: term(1, ((atom, 1),)) for atom, node in enumerate(inputs)}
         known |= {inputs[size + 1 + param]: term(value) for param, value in fixed}
@@ -180,7 +181,7 @@ class Expansion:
 
 @contextlib.contextmanager
 def reading(equations: Equations, fixed: Fixed = ()) -> Iterator[Expansion | None]:
-    """None for a field that cannot be read: one of complex numbers, or with millions of terms."""
+    """None for a field that cannot be read: one with a complex logarithm, say, or with millions of terms."""
     with _lock, poly.precisely():
         yield _expansion_of(equations, fixed)
 

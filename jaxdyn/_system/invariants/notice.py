@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import sys
 import warnings
 from collections.abc import Iterator, Sequence
 
@@ -17,9 +18,9 @@ _given: contextvars.ContextVar[list[bool] | None] = contextvars.ContextVar("noti
 
 
 @contextlib.contextmanager
-def one_notice(*, given: bool = False) -> Iterator[None]:
-    """For one task that makes several calls. It has none at all if the notice counts as `given`."""
-    token = _given.set([given])
+def one_notice() -> Iterator[None]:
+    """For one task that makes several calls."""
+    token = _given.set([False])
     try:
         yield
     finally:
@@ -29,6 +30,10 @@ def one_notice(*, given: bool = False) -> Iterator[None]:
 def give_notice(model: Model, equations: Equations, stacklevel: int) -> None:
     """`stacklevel` is what the caller would give to `warnings.warn`."""
     given = _given.get() or [False]
+    # What `basins`, `refine` or a figure computes along the way was not asked for by name.
+    caller = sys._getframe(stacklevel).f_globals.get("__name__", "")
+    if caller.startswith("jaxdyn._") and not caller.startswith("jaxdyn._cli"):
+        return
     if equations.reduced or given[0] or not (found := structure_in_words(model, equations)):
         return
     given[0] = True

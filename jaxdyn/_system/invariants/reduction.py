@@ -103,7 +103,7 @@ def _steady(expansion: Expansion, reduction: Reduction, shifts: list[Vector]) ->
         state
         for state in reduction.aside
         if not expansion.states_in(expansion.rates[state]) & counters
-        and all(is_unchanged(expansion, expansion.rates[state], shift) for shift in shifts)
+        and all(is_unchanged(expansion, [expansion.rates[state]], shift) for shift in shifts)
     )
 
 
@@ -126,7 +126,7 @@ def _next_shift(
     angle = equations.angles
     # A difference of populations is no population, and a state that never moves is a total.
     movable = [state for state, rate in rates.items() if rate and not equations.nonnegative[state]]
-    for shift in shifts_of(expansion, list(rates.values()), movable):
+    for shift in shifts_of(expansion, list(rates.values()), movable, angle):
         if _is_held(equations, shift):
             continue
         # Only angles can be measured from an angle, and only in whole multiples of it.

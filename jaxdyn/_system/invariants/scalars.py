@@ -11,6 +11,7 @@ from ..._backend.llvm.graph import FLOAT, Graph, Node
 from ..._backend.llvm.translate import translate
 from ..._backend.signature import Unsupported
 from ..._model.equations import Equations
+from .complex_parts import in_real_numbers
 
 _MOST_OPERATIONS = 300_000
 # JAX's names of the functions that NumPy has too, with NumPy's.
@@ -40,7 +41,9 @@ def scalar_graph(equations: Equations) -> tuple[Graph, list[Node], list[Node]]:
     inputs = [Node(graph, FLOAT, graph.root) for _ in range(size + 1 + equations.params)]
     time, *params = (np.array(node, object) for node in inputs[size:])
     with np.errstate(all="ignore"):
-        (rates,) = translate(graph, equations.field_jaxpr, [time, np.array(inputs[:size], object), *params])
+        (rates,) = translate(
+            graph, in_real_numbers(equations.field_jaxpr), [time, np.array(inputs[:size], object), *params]
+        )
     return graph, inputs, list(rates)
 
 

@@ -37,9 +37,8 @@ class Totals:
         return not any(factors for total in self.formulas for weight in total for _, factors in weight)
 
     def only(self, numbers: Sequence[int]) -> "Totals":
-        return Totals(
-            self.states, *(tuple(part[k] for k in numbers) for part in (self.support, self.formulas))
-        )
+        support, formulas = (self.support[k] for k in numbers), (self.formulas[k] for k in numbers)
+        return Totals(self.states, tuple(support), tuple(formulas))
 
     def of_members(self, p: Any, xp: Any = np) -> list[list[Any]]:
         """The weights in the order of `support`: each a float, or an array like `p[0]`. `xp` may be `jnp`."""
