@@ -126,7 +126,9 @@ def test_one_notice_names_the_structure_and_the_remedy():
     model = system(lambda a, b, c, k: [b - k * a, k * a - b, a], {"a": 1, "b": 0, "c": 0}, {"k": 1})
     with pytest.warns(jaxdyn.ReductionWarning) as notices:
         jaxdyn.equilibria(model)
-        jaxdyn.plot_phase_portrait(pd.DataFrame({"t": [0], "a": [1], "b": [0], "c": [0]}), model=model)
+        jaxdyn.plot_phase_portrait(
+            pd.DataFrame({"t": [0], "a": [1], "b": [0], "c": [0]}), states=["a", "b"], model=model
+        )
         jaxdyn.equilibria(model.reduced())
     (notice,) = notices
     assert notice.filename == __file__
