@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from scipy import integrate
+from scipy import integrate, interpolate
 
 from .._atlas.record import Record
 from .._model.equations import Equations
@@ -153,7 +153,8 @@ class Derived:
             if path.trouble:
                 break
             values = path.y[:, counters]
-            before, level = (_mean(each, values[np.isin(path.t, each)]) for each in windows)
+            curve = interpolate.make_interp_spline(path.t, values, k=1)
+            before, level = (_mean(each, curve(each)) for each in windows)
             miss, moved = claimed - level, level - before
             miss = np.where(np.array(equations.angles)[counters], (miss + np.pi) % (2 * np.pi) - np.pi, miss)
             wrong = np.abs(miss) > _OF_SIZE * np.ptp(values, axis=0) + _ARRIVED * np.abs(level)
