@@ -15,6 +15,7 @@ from .totals import restricted
 RTOL = 1e-10
 _LONGEST_TURN = 0.5  # of an angle in one step, so that no return is stepped over
 _STILL = 1e-7  # motion in the last quarter of the run, as a share of a state's size
+_FLOOR = 1e-270  # populations that feed each other cannot be followed much further down
 _CHATTER = 1e-5  # less motion than this may be the solver's own, as when it slides along a jump
 _CLOSED = 1e-5  # the gap after one period, as a share of the orbit's extent
 _NEARLY_CLOSED = 3e-3
@@ -94,7 +95,7 @@ def observe(flow: Flow, start: np.ndarray, horizon: float, max_steps: int) -> Ob
     if min(map(len, quarters)) < 8:
         return seen
     peaks = np.array([np.abs(quarter).max(axis=0) for quarter in quarters])
-    vanishing = (peaks[3] <= _STILL * seen.size) & (peaks[3] <= peaks[2] / 3)
+    vanishing = (peaks[3] <= _STILL * seen.size) & (peaks[3] <= np.maximum(peaks[2] / 3, _FLOOR))
     seen.alive = ~(flow.populations & vanishing)
     at_zero = vanishing | (~flow.populations & (peaks[3] <= 1e-10 * seen.size))
     if (at_zero | (np.ptp(quarters[3], axis=0) <= _STILL * np.where(flow.angles, 1, peaks[3]))).all():

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..._model.outputs import Quantities
 from ..batch import Array, pick, put
 from ..case import Case
 from ..criteria import Accuracy
 from ..detectors.extinction import ExtinctionDetector
 from .attractors import Attractors
+from .plan import Plan
 from .survey import set_off, survey
 
 _FIRST_WINDOW, _MOST_WINDOWS = 20, 200  # the first is in first steps, and each doubles the time
@@ -22,13 +22,14 @@ _LEAST_FOLDS, _MOST_FOLDS = 10, 200  # decay times of a stable attractor: to wai
 
 
 def levels(
-    model: Case, quantities: Quantities, rows: slice, attractors: Attractors, wanted: Array, swing: Array
+    model: Case, plan: Plan, attractors: Attractors, wanted: Array, swing: Array, error: Array
 ) -> Array:
     """Each `wanted` counter's limit, or that of its mean over a period; NaN where none can be shown.
 
-    `rows` are the counters among the quantities, and `swing` is their range on the attractor.
+    On the attractor, `swing` is each counter's range and `error` that of its rate.
     """
     case = Case(model.system, attractors.start, attractors.params, model.settings, model.run)
+    quantities, rows, counters = plan.quantities, plan.counters, list(plan.reduction.counters)
     at, budget = np.arange(len(attractors)), model.settings.max_steps
     points, longest = set_off(case, at, Accuracy.CAREFUL)
     periodic = (attractors.period > 0) & (attractors.period < np.inf)
@@ -37,7 +38,7 @@ def levels(
     found, wanted = np.full(wanted.shape, np.nan), wanted.copy()
     # What is kept of the windows so far, for the points that are still going.
     mean, change, low, high = np.full((4, *wanted.shape), np.nan)
-    quiet, creeping = np.zeros((2, *wanted.shape))
+    quiet, creeping, idle = *np.zeros((2, *wanted.shape)), wanted.copy()
     for _ in range(_MOST_WINDOWS):
         own, own_swing = attractors[at], pick(swing, at)
         seen = survey(
@@ -54,12 +55,18 @@ def levels(
         )
         unseen = _STILL_SWINGING * own_swing + _ROUNDING * np.abs(mean)
         shrinking = change <= _SHRINKING * last_change
-        still = (change <= unseen) | (shrinking & (change <= _STILL * (high - low)))
+        # The rounding of a rate whose terms cancel adds up, and so does not shrink.
+        drift = pick(error, at) * points.t
+        idle &= high - low <= drift
+        still = (
+            idle | (change <= unseen) | ((shrinking | (change <= drift)) & (change <= _STILL * (high - low)))
+        )
         quiet = np.where(there & still, quiet + 1, 0)
         creeping = np.where(there & ~still & ~shrinking & (change < _STEADY * last_change), creeping + 1, 0)
         folds = decay[at] * points.t
         settled = wanted & (quiet >= 2) & ~(folds < _LEAST_FOLDS)
         level = np.where(np.abs(mean) <= _STILL * (high - low), 0, mean)
+        level = np.where(idle, own.start[counters], level)
         put(found, at, np.where(settled, level, pick(found, at)))
         hopeless = np.where(
             np.isnan(folds), creeping >= _POWER_LAW_WINDOWS, (folds > _MOST_FOLDS) & ~still & there
@@ -69,7 +76,7 @@ def levels(
         if not going.any():
             break
         at, points, until = at[going], points[going], 2 * until
-        wanted, mean, change, low, high, quiet, creeping = (
-            pick(each, going) for each in (wanted, mean, change, low, high, quiet, creeping)
+        wanted, mean, change, low, high, quiet, creeping, idle = (
+            pick(each, going) for each in (wanted, mean, change, low, high, quiet, creeping, idle)
         )
     return found

@@ -93,14 +93,14 @@ def _measure(case: Case, plan: Plan, verdicts: Verdicts, index: Array) -> None:
     # Once a counter's level is known, so is the rate of any other that it feeds.
     while True:
         known = np.where((plan.needs @ unknown) | plan.aperiodic[:, None], np.nan, figures)
-        growth, may_rest = _growth(case, plan, attractors, known[:, plan.rates], neutral)
+        growth, may_rest, error = _growth(case, plan, attractors, known[:, plan.rates], neutral)
         wanted = may_rest[counting] & ~tried
         if not len(at := np.flatnonzero(wanted.any(axis=0))):
             break
         tried |= wanted
         some, (low, high, mean) = attractors[at], pick(figures[:, plan.counters], at)
         swing = np.where(some.period < np.inf, high - low, 0)
-        level = levels(case, quantities, plan.counters, some, pick(wanted, at), swing)
+        level = levels(case, plan, some, pick(wanted, at), swing, pick(error[counting], at))
         some.final[counters] = np.where(
             np.isnan(level), some.final[counters], level + (some.final[counters] - mean)
         )
@@ -144,11 +144,11 @@ def _attractors(case: Case, plan: Plan, verdicts: Verdicts, index: Array) -> Att
 
 def _growth(
     case: Case, plan: Plan, attractors: Attractors, figures: Array, neutral: Array
-) -> tuple[Array, Array]:
-    """The mean rates, with 0 for those that are within their error of it, and which of them may be zero."""
+) -> tuple[Array, Array, Array]:
+    """The mean rates, with 0 for those within their error of it; which may be zero; and their rounding."""
     (low, high, mean), y, p = figures, attractors.final, attractors.params
     if not len(mean):
-        return mean, mean > 0
+        return mean, mean > 0, mean
     # A signed state at zero has no size of its own.
     floor = np.where(
         case.system.population, 0, _ROUNDING * np.where(case.system.angle, 1, np.abs(attractors.start))
@@ -161,7 +161,7 @@ def _growth(
     error = np.fmax.reduce(np.abs(np.subtract(found[1:], found[0])), initial=0)
     swing = np.where((low < 0) & (high > 0) & (attractors.period < np.inf), _MEAN_ERROR * (high - low), 0)
     doubt = np.where(neutral, _NEUTRAL_DOUBT, 1) * error + _CYCLE_DOUBT * swing
-    return np.where(np.abs(mean) <= error + swing, 0, mean), np.abs(mean) <= doubt
+    return np.where(np.abs(mean) <= error + swing, 0, mean), np.abs(mean) <= doubt, error
 
 
 def _write_counters(
