@@ -79,7 +79,7 @@ class Field:
     def along(
         self, y: np.ndarray, p: np.ndarray, axes: tuple[tuple[int, ...], ...]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """At one point, the equations and the matrix of `stability`.
+        """At one point, the equations, and the Jacobian of the `bare` field.
 
         The equations are columns: the rates, the Jacobian, and the derivative along each parameter axis.
         """
@@ -89,17 +89,19 @@ class Field:
             self._pull_to_totals(self.totals, y[None], columns[None, :, 0], jacobian[None])
         if self.levels is None:
             return columns, jacobian
-        stability = self.stability(y[None], p[None], jacobian[None])[0]
+        bare = jacobian.copy()
         beside = self._columns(self._beside(y), p, axes)[None, :, 1 : len(y) + 1]
         border = self._pull_to_levels(
             self.levels, y[None], p[None], columns[None, :, 0], jacobian[None], beside
         )
         for column, axis in enumerate(axes, len(y) + 1):
+            if self.levels.totals.constant and not self.levels.varied:
+                break
             step = _DIFFERENCE * (abs(p[axis[0]]) or 1)
             moved = p + step * np.outer([1, -1], np.isin(np.arange(len(p)), axis))
             ahead, behind = self.levels.gaps(y, moved)
             columns[:, column] -= border[0] @ (ahead - behind) / (2 * step)
-        return columns, stability
+        return columns, bare
 
     def _columns(self, y: np.ndarray, p: np.ndarray, axes: tuple[tuple[int, ...], ...]) -> np.ndarray:
         kernel = _single(self.equations, axes)

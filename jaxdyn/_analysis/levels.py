@@ -5,6 +5,7 @@ for an absent population.
 """
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 
 import numpy as np
@@ -27,11 +28,14 @@ class Levels:
 
     def weights(self, p: np.ndarray) -> np.ndarray:
         """Of shape (points, totals, states)."""
-        return np.moveaxis(self.totals.weights(p.T), -1, 0)
+        if len(p) == 1:
+            return _weights_at(self.totals, () if self.totals.constant else tuple(p[0].tolist()))
+        return self.totals.weights(p.T).transpose(2, 0, 1)
 
     def starts(self, p: np.ndarray) -> np.ndarray:
-        starts = np.tile(self.start, (len(p), 1))
-        starts[:, list(self.varied)] = p[:, list(self.varied.values())]
+        starts = np.repeat(self.start[None], len(p), axis=0)
+        for state, param in self.varied.items():
+            starts[:, state] = p[:, param]
         return starts
 
     def gaps(self, y: np.ndarray, p: np.ndarray) -> np.ndarray:
@@ -111,6 +115,12 @@ class Levels:
 
     def _terms(self, p: np.ndarray, size: np.ndarray) -> np.ndarray:
         return np.einsum("kts,ks->kt", np.abs(self.weights(p)), size + np.abs(self.starts(p)))
+
+
+@functools.lru_cache(maxsize=16)
+def _weights_at(totals: Totals, p: tuple[float, ...]) -> np.ndarray:
+    """Continuation asks for these several times at each point."""
+    return totals.weights(np.array(p)[:, None]).transpose(2, 0, 1)
 
 
 def levels_of(totals: Totals, start: np.ndarray, angles: np.ndarray) -> Levels | None:

@@ -122,10 +122,16 @@ class Chart:
 
     def system(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The equations of an equilibrium, and their derivative with respect to `w`."""
-        return self.linearised(w)[:2]
+        return self._equations(w)[:2]
 
     def linearised(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """As `system`, and then the field's matrix of `stability`."""
+        rates, slopes, jacobian = self._equations(w)
+        if self.field.levels is not None:
+            (jacobian,) = self.field.stability(self.state(w[None]), self.parameters(w[None]), jacobian[None])
+        return rates, slopes, jacobian
+
+    def _equations(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         y, present, count = self.state(w), self.present, self.count
         columns, jacobian = self.field.along(y, self.parameters(w), self.axes)
         size = self.size(y)

@@ -111,7 +111,7 @@ def _bisect(
     chart: Chart, block: np.ndarray, floor: float, start: np.ndarray, end: np.ndarray
 ) -> list[tuple[np.ndarray, complex]]:
     def spectrum(w: np.ndarray) -> np.ndarray:
-        jacobian = chart.field.along(chart.state(w), chart.parameters(w), chart.axes)[1]
+        jacobian = chart.linearised(w)[2]
         return sorted_eigenvalues(jacobian[np.ix_(block, block)])[: _watched(chart, block)]
 
     outer = spectrum(start), spectrum(end)

@@ -31,7 +31,7 @@ class Totals:
     def __len__(self) -> int:
         return len(self.support)
 
-    @property
+    @functools.cached_property
     def constant(self) -> bool:
         """Whether no weight depends on the parameters."""
         return not any(factors for total in self.formulas for weight in total for _, factors in weight)
