@@ -5,6 +5,7 @@ a comparison, or a function with its arguments. An identity among the terms hold
 and so at every state, time and parameter value: no threshold can hide a term from it, as it can from a probe.
 """
 
+import collections
 import contextlib
 import functools
 import threading
@@ -25,8 +26,10 @@ from .scalars import IN_NUMPY, scalar_graph
 
 # The atoms that are no function of JAX's. A GROUP is a sum in brackets; a STEP is 1 above zero, and else 0.
 INPUT, GROUP, STEP = "input", "group", "step"
-_LONGEST_PRODUCT = 400  # in terms; the factors of a longer one stay in brackets
-_MOST_TERMS = 2_000_000  # handled in all, which takes a few seconds
+# What would be multiplied out to more terms than this stays in brackets: a product, a factor of such a product,
+# and a sum that is used many times, counted over all its uses.
+_LONGEST_PRODUCT, LONGEST_FACTOR, _MOST_COPIED = 400, 20, 30_000
+_MOST_TERMS = 300_000  # handled in all, which takes a few seconds
 _HIGHEST_POWER = 16  # that is multiplied out
 _ODD = {"sin", "tan", "sinh", "tanh", "asin", "atan", "asinh", "atanh", "erf", "sign", "cbrt"}
 _EVEN = {"cos", "cosh"}
@@ -65,10 +68,13 @@ class Expansion:
             return known[node]
 
         wanted = needed(rates)
+        uses = collections.Counter(operand for node in wanted for operand in node.operands)
         for node in graph.root.items:
             if isinstance(node, Node) and node in wanted:
-                known[node] = self._expanded(node, *map(read, node.operands))
-                self._room -= len(known[node])
+                operands = list(map(read, node.operands))
+                result = self._expanded(node, *operands)
+                known[node] = self.bracketed(result) if len(result) * uses[node] > _MOST_COPIED else result
+                self._room -= len(operands[1] if node.text.startswith(("fadd", "fsub")) else result)
                 if self._room < 0:
                     raise Unsupported("too many terms")
         self.rates = [read(node) for node in rates]
@@ -163,13 +169,15 @@ class Expansion:
 
     def _product(self, a: Polynomial, b: Polynomial) -> Polynomial:
         a, b = (a, b) if len(a) <= len(b) else (b, a)
-        return times(a, self._bracketed(b) if len(a) > 1 and len(a) * len(b) > _LONGEST_PRODUCT else b)
+        if len(a) > 1 and len(a) * len(b) > _LONGEST_PRODUCT:
+            a, b = self.bracketed(a) if len(a) > LONGEST_FACTOR else a, self.bracketed(b)
+        return times(a, b)
 
     def _inverse(self, a: Polynomial) -> Polynomial:
-        ((monomial, coefficient),) = self._bracketed(a).items()
+        ((monomial, coefficient),) = self.bracketed(a).items()
         return term(1 / coefficient.value, poly.reciprocal(monomial))
 
-    def _bracketed(self, a: Polynomial) -> Polynomial:
+    def bracketed(self, a: Polynomial) -> Polynomial:
         """As one term. Sums that differ only by a factor share a GROUP, whose leading coefficient is 1."""
         if len(a) == 1:
             return a
@@ -181,7 +189,7 @@ class Expansion:
 
 @contextlib.contextmanager
 def reading(equations: Equations, fixed: Fixed = ()) -> Iterator[Expansion | None]:
-    """None for a field that cannot be read: one with a complex logarithm, say, or with millions of terms."""
+    """None for a field that cannot be read: one with a complex logarithm, say, or with too many terms."""
     with _lock, poly.precisely():
         yield _expansion_of(equations, fixed)
 

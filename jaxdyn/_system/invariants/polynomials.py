@@ -95,9 +95,15 @@ def reciprocal(monomial: Monomial) -> Monomial:
 
 def common_factor(monomials: Iterable[Monomial]) -> Monomial:
     """Each atom's lowest power. Dividing by it leaves no negative power, and no atom in every term."""
-    powers = [dict(monomial) for monomial in monomials]
-    lowest = ((atom, min(each.get(atom, 0) for each in powers)) for atom in sorted(set().union(*powers)))
-    return tuple(each for each in lowest if each[1])
+    lowest: dict[int, int] | None = None
+    for monomial in monomials:
+        powers = dict(monomial)
+        if lowest is not None:
+            powers = {
+                atom: min(powers.get(atom, 0), lowest.get(atom, 0)) for atom in powers.keys() | lowest.keys()
+            }
+        lowest = {atom: power for atom, power in powers.items() if power}
+    return tuple(sorted((lowest or {}).items()))
 
 
 def leading(a: Polynomial) -> Monomial:

@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 
 from . import polynomials as poly
-from .expansion import GROUP, INPUT, Expansion
+from .expansion import GROUP, INPUT, LONGEST_FACTOR, Expansion
 from .null_space import Vector
 from .polynomials import Polynomial, minus, term, times
 from .relations import cancels, constant_relations
 
 Gradient = dict[int, Polynomial]  # the slope along each of some directions
 
-_MOST_TERMS = 400_000  # in all the derivatives; a field with more is not searched
+_MOST_TERMS = 150_000  # in all the derivatives; a field with more is not searched
 
 
 def shifts_of(
@@ -95,10 +95,15 @@ class _Derivatives:
         if name == "atan2" and not self._expansion.jumps and (turning := self._turning(*arguments)):
             return turning
         gradient: Gradient = collections.defaultdict(dict)
+        if name == GROUP:
+            # The slope of one long sum may be another, as with the two parts of a mean field.
+            for direction, slope in self._chained(*arguments).items():
+                gradient[direction] = (
+                    self._expansion.bracketed(slope) if len(slope) > LONGEST_FACTOR else slope
+                )
+            return gradient
         for place, argument in enumerate(arguments):
-            if name == GROUP:
-                outer = term(1)
-            elif name == "sin":
+            if name == "sin":
                 outer = self._expansion.atom("cos", argument)
             elif name == "cos":
                 outer = minus({}, self._expansion.atom("sin", argument))
