@@ -8,7 +8,8 @@ import jaxdyn
 NAMES = [f"x{i}" for i in range(100)]
 
 
-def test_a_hundred_species():
+def test_a_hundred_species(monkeypatch):
+    monkeypatch.setenv("JAXDYN_COMPILER", "xla")  # which compiles this in a third of the time
     growth = np.where(np.arange(100) % 7 == 0, -1, 1 + np.arange(100) / 100)
     model = jaxdyn.Model(lambda t, y, p: y * (growth - y), dict.fromkeys(NAMES, 1), nonnegative=True)
     row = jaxdyn.sweep(model, jaxdyn.grid(x0=[1]), workers=1, progress=False).nearest(x0=1)
