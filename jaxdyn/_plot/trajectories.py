@@ -54,6 +54,8 @@ def plot_time_series(
     ax.margins(x=0)
     derived = set(chosen) & set(trajectory.attrs.get("outputs", ()))
     style.label(ax, "t", chosen[0] if len(chosen) == 1 else "value" if derived else "state")
+    if len(style.shortened(entries)) < len(entries):
+        entries.sort(key=lambda entry: entry[1] not in derived)
     style.legend(ax, style.shortened(entries))
     return ax
 
