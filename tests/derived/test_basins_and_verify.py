@@ -47,8 +47,8 @@ def test_a_bistable_exchange_has_two_attractors_on_one_level_and_two_families_on
 
 @functools.cache
 def epidemics():
-    """One that burns out, and one that stays."""
-    return swept(SIRS, waning=[0, 0.5])
+    """One that dies out, and one that stays."""
+    return swept(SIRS, beta=[0.5, 2])
 
 
 def finding(atlas, point, **changes):
@@ -81,7 +81,7 @@ def level(name, value):
         (epidemics, 1, {"max_prevalence": 0.17}, "max_prevalence is 0.1666667"),
         (epidemics, 1, level("cases", 3.0), "has no level"),
         (epidemics, 1, {"survivors": "S+I+R"}, "cases is missing from the survivors"),
-        (epidemics, 0, level("cases", 0.79), "cases comes to 0.7902"),
+        (epidemics, 0, level("cases", 0.0101), "cases comes to 0.009"),
         (ring, 2, {"mean_kink": 0.73}, "mean_kink is 0.71799"),
         (ring, 2, {"growth_work": 0.51}, "growth_work is 0.5"),
         (ring, 2, {"max_swing": 6.1}, "max_swing is"),

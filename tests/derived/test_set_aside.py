@@ -30,13 +30,18 @@ def test_counters_of_a_turnover_grow_and_their_difference_rests():
 
 
 def test_the_final_size_of_an_epidemic():
-    rows = swept(SIRS.with_values(waning=0), beta=[0.5, 1, 2, 10]).to_pandas()
+    def sir(t, y, p):
+        incidence = p["beta"] * y[0] * y[1]
+        return jnp.stack([-incidence, incidence - y[1], y[1]])
+
+    model = Model(sir, {"S": 0.99, "I": 0.01, "R": 0}, {"beta": 1}, nonnegative=True).reduced()
+    rows = swept(model, beta=[0.5, 1, 2, 10]).to_pandas()
     beta = rows["beta"].to_numpy()
     left = -lambertw(-0.99 * beta * np.exp(-beta)).real / beta
-    assert_allclose(rows["final_cases"], 0.99 - left, rtol=1e-7)
-    assert (rows["growth_cases"] == 0).all()
-    assert set(rows["survivors"]) == {"S+R+cases"}
-    assert swept(SIRS, I=[0]).to_pandas()["survivors"][0] == "S"
+    assert_allclose(rows["final_R"], 1 - left, rtol=1e-7)
+    assert (rows["growth_R"] == 0).all()
+    assert set(rows["survivors"]) == {"S+R"}
+    assert swept(model, I=[0]).to_pandas()["survivors"][0] == "S"
 
 
 def test_a_rate_that_decays_as_a_power():
@@ -96,6 +101,7 @@ def test_two_phases_are_measured_from_the_first():
     assert_allclose(found.attractors[["fraction", "growth_a"]], [[1, 1.5]])
 
 
+@pytest.mark.filterwarnings("ignore:sirs conserves")
 def test_the_columns_are_known_without_the_model(tmp_path, capsys):
     points = jaxdyn.grid(beta=[2])
     jaxdyn.sweep(SIRS, points, tmp_path, workers=1, progress=False)
