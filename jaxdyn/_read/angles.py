@@ -14,7 +14,7 @@ _PARTS_OF_A_TURN = (1.0, 2.5)  # radians, and no simple fraction of 2π
 
 
 def angles_of(model: Model, probes: Probes) -> list[str]:
-    if not probes.has_any("sin", "cos", "tan", "rem", "floor"):
+    if not probes.field.has_any("sin", "cos", "tan", "fmod", "floor"):
         return []
     repeats, felt = _effect_of_turning(probes)
     return [name for name, is_angle in zip(model.states, repeats & felt, strict=True) if is_angle]

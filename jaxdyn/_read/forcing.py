@@ -9,7 +9,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.interpreters.partial_eval import dce_jaxpr
 
 from .._model.model import Model
 from .._model.smoothness import jumps_and_kinks
@@ -37,10 +36,6 @@ class Period:
             values = [jnp.asarray(p[name], float) for name in self.model.params]
             periods = Waves(Probes(self.model).jaxpr, values).periods
             return _common([periods[place] * cycles for place, cycles in self.groups])
-
-
-def depends_on_time(probes: Probes) -> bool:
-    return dce_jaxpr(probes.jaxpr.jaxpr, [True])[1][0]
 
 
 @np.errstate(all="ignore")

@@ -13,7 +13,7 @@ from .._errors import JaxdynError
 from .._model.equations import trace
 from .._model.model import Model
 from .angles import angles_of
-from .forcing import depends_on_time, period_of
+from .forcing import period_of
 from .orthant import are_populations
 from .probes import Probes
 from .xppaut import formula_of_parameters
@@ -41,7 +41,7 @@ def completed(
     if isinstance(forcing_period, str):
         forcing_period = formula_of_parameters(forcing_period, model.params, "The forcing period")
     probes = Probes(model)
-    timed = depends_on_time(probes)
+    timed = probes.field.has_any("time")
     if forcing_period is None and timed:
         forcing_period = period_of(model, probes)
     if angles is None:

@@ -1,13 +1,14 @@
-"""A model's rates at many scattered points, with no kernel compiled."""
+"""A model's rates at many scattered points, with nothing traced or compiled."""
 
+import functools
 from typing import Any
 
 import jax
 import numpy as np
 from jax.extend import core
 
-from .._model.dataflow import nested
 from .._model.model import Model
+from .expressions.program import Program
 
 PROBES = 256  # for each question about each state
 _DECADES = (0.3, 1, 2, 4, 9)  # how far from the usual size the probes stray, by turns
@@ -19,31 +20,25 @@ class Probes:
     """Points are columns. Every draw is seeded, so a text is always read in the same way."""
 
     def __init__(self, model: Model) -> None:
+        assert isinstance(model.field, Program)
+        self.field = model.field
         self.names = list(model.params)
         self.start = np.array(list(model.states.values()))
         self.defaults = np.array(list(model.params.values()), float)
 
+    @functools.cached_property
+    def jaxpr(self) -> core.ClosedJaxpr:
         def field(t: Any, y: Any, *p: Any) -> Any:
-            return model.field(t, y, dict(zip(self.names, p, strict=True)))
+            return self.field(t, y, dict(zip(self.names, p, strict=True)))
 
         with jax.enable_x64(True):
-            self.jaxpr = jax.make_jaxpr(field)(np.float64(0), self.start, *self.defaults)
-
-    def has_any(self, *primitives: str) -> bool:
-        return any(eqn.primitive.name in primitives for inner in nested(self.jaxpr) for eqn in inner.eqns)
+            return jax.make_jaxpr(field)(np.float64(0), self.start, *self.defaults)
 
     def rates(self, t: np.ndarray, y: np.ndarray, p: np.ndarray) -> np.ndarray:
         """For `y` of shape (states, ..., probes). The time and each parameter are broadcast to the rest."""
         shape = np.broadcast_shapes(y.shape[1:], t.shape)
-
-        def flat(values: np.ndarray) -> np.ndarray:
-            return np.broadcast_to(values, shape).ravel()
-
-        with jax.enable_x64(True), jax.default_device(jax.devices("cpu")[0]):
-            (f,) = jax.vmap(core.jaxpr_as_fun(self.jaxpr))(
-                flat(t), np.stack([flat(state) for state in y], axis=1), *map(flat, p)
-            )
-        return np.asarray(f).T.reshape(len(y), *shape)
+        rates = self.field.in_numpy(t, y, dict(zip(self.names, p, strict=True)))
+        return np.stack([np.broadcast_to(rate, shape) for rate in rates])
 
     def times(self) -> np.ndarray:
         return 10 ** np.random.default_rng(0).uniform(*_TIMES, PROBES)

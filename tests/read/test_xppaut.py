@@ -189,3 +189,16 @@ def test_a_whole_power_has_a_slope_at_zero():
     model = as_declared("x'=x^2+x^1+x^0")
     with jax.enable_x64(True):
         assert jax.jacfwd(model.field, 1)(0.0, np.zeros(1), {}) == 1
+
+
+@pytest.mark.parametrize("differentiate", [jax.jacfwd, jax.jacrev])
+def test_an_unused_branch_leaves_the_slope_finite(differentiate):
+    model = as_declared("f(u)=if(u>0)then(sqrt(u)*ln(q))else(3*u);q=2*x;x'=f(x)")
+    with jax.enable_x64(True):
+        assert differentiate(model.field, 1)(0.0, -np.ones(1), {}) == 3
+
+
+def test_choices_among_earlier_choices_are_not_written_out_again():
+    chain = ";".join(f"q{k + 1}=if(q{k}>1)then(sqrt(q{k}))else(1/q{k})" for k in range(60))
+    model = as_declared(f"q0=x;{chain};x'=q60;init x=0.25")
+    assert at_start(model, model.field) == pytest.approx(1)

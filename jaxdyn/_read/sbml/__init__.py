@@ -1,7 +1,7 @@
 """Reads SBML levels 2 and 3.
 
 `markup` screens the XML, `document` and `mathml` turn what libsbml parses into a `Network`, and `system`
-works out its states, parameters and rates. Formulas are nodes of a `graph`, and run as a `Program`.
+works out its states, parameters and rates.
 """
 
 import importlib.util
@@ -17,7 +17,8 @@ def sbml_model(text: str, name: str) -> Model:
     """The model that an SBML document describes, with nothing inferred and nothing reduced."""
     if importlib.util.find_spec("libsbml") is None:
         raise JaxdynError(
-            f"{name} is SBML, which needs python-libsbml. Install the extra: pip install 'jaxdyn[sbml]'."
+            f"{name} is SBML, which needs python-libsbml. In your clone of jaxdyn, install the extra: "
+            'pip install ".[sbml]".'
         )
     from .document import read_network
 

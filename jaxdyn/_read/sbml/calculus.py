@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 
-from .graph import TRUTHS, Node
+from ..expressions.graph import Node
+from ..expressions.operations import TRUTHS
 
 _JUMPING = TRUTHS | {"floor", "ceil", "rint", "fmod", "gammaln", "sign"}
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
+from ..expressions.graph import Node
 from .faults import fault
-from .graph import Node
 
 # Each link takes a few frames of Python's stack.
 MAX_CHAIN = 100

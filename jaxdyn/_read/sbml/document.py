@@ -6,8 +6,8 @@ from typing import Any
 import libsbml
 
 from ..._errors import JaxdynError, unknown_name
+from ..expressions.graph import Graph
 from .faults import fault, listed, unsupported
-from .graph import Graph
 from .mathml import Translator
 from .network import Formula, Network, Quantity, unused_name
 

@@ -7,9 +7,9 @@ from typing import Any
 import libsbml
 
 from ..._errors import unknown_name
+from ..expressions.graph import Graph, Node
 from .definitions import Definitions
 from .faults import fault, unsupported
-from .graph import Graph, Node
 from .network import Formula
 from .operators import CONSTANTS, OPERATORS
 

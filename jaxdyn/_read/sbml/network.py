@@ -5,8 +5,8 @@ from collections.abc import Container
 from typing import NamedTuple
 
 from ..._errors import unknown_name
+from ..expressions.graph import Graph, Node
 from .faults import fault
-from .graph import Graph, Node
 
 
 class Formula(NamedTuple):

@@ -6,8 +6,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .graph import Graph, Node
-from .zeros import gated
+from ..expressions.graph import Graph, Node
+from ..expressions.zeros import gated
 
 
 class Operator(NamedTuple):

@@ -4,14 +4,14 @@ import math
 
 from ..._errors import JaxdynError
 from ..._model.model import Model
+from ..expressions.graph import Node
+from ..expressions.program import programs
+from ..expressions.zeros import with_slope_at_zero
 from .calculus import may_jump, rate_of_change
 from .definitions import Definitions
 from .faults import fault, listed
-from .graph import Node
 from .network import Formula, Network, Quantity, unused_name
-from .program import programs
 from .values import Values
-from .zeros import with_slope_at_zero
 
 # How deep in a kinetic law to look for the compartment's size as a factor.
 _FACTOR_DEPTH = 10

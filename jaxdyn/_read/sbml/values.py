@@ -2,8 +2,8 @@
 
 import math
 
+from ..expressions.graph import Node
 from .faults import listed
-from .graph import Node
 
 
 class Values:
@@ -18,7 +18,7 @@ class Values:
     def constant(self, name: str, formula: Node) -> Node:
         """A new parameter, unless the formula has parameters to follow, or a value that none can have."""
         graph = formula.graph
-        self._note(f"the constant {name}", formula, "start_of")
+        self._note(f"the constant {name}", formula, "note")
         (formula,) = graph.rewritten([formula], _without_note)
         if formula.number is None or not math.isfinite(formula.number):
             return formula
@@ -26,17 +26,12 @@ class Values:
         return graph.leaf("parameter", name)
 
     def start(self, name: str, formula: Node) -> float:
-        self._note(f"the start of {name}", formula, "start_of", "parameter")
+        self._note(f"the start of {name}", formula, "note", "parameter")
         return self.default(formula)
 
     def default(self, formula: Node) -> float:
         """Its value with the file's own parameters and starts."""
-        graph = formula.graph
-
-        def filled(node: Node) -> Node:
-            return graph.number(self.params[node.label]) if node.op == "parameter" else _without_note(node)
-
-        return graph.rewritten([formula], filled)[0].number
+        return formula.at(self.params)
 
     def caveats(self) -> list[str]:
         if not self._left_behind:
@@ -53,4 +48,4 @@ class Values:
 
 
 def _without_note(node: Node) -> Node:
-    return node.operands[0] if node.op == "start_of" else node
+    return node.operands[0] if node.op == "note" else node

@@ -8,7 +8,7 @@ from ..._errors import nearest_name
 from .formulas import Call, Formula, Name
 from .limits import MOST_NAMES
 from .lines import Line
-from .program import FUNCTIONS
+from .operators import FUNCTIONS
 
 _BUILT_IN_FUNCTIONS = FUNCTIONS | {"shift": 2}
 _BUILT_IN_NAMES = ("t", "pi")

@@ -1,26 +1,41 @@
 """Writes formulas out as operations, with every function, sum and named quantity in its place."""
 
+import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Iterator, Mapping
 
+from ..expressions.graph import Graph, Node, TooLarge
+from ..expressions.zeros import gated
 from . import networks
 from .declarations import Declarations, Kind, Symbol, key
 from .formulas import INDEX, Call, Chain, Formula, Name, Tree
-from .graph import Graph
-from .limits import DEEPEST_EXPANSION, MOST_OPERATIONS, MOST_TERMS
+from .limits import DEEPEST_EXPANSION, MOST_TERMS
 from .lines import Line
+from .operators import binary, function
 
-Arguments = Mapping[str, int]
+Arguments = Mapping[str, Node]
+
+
+@contextlib.contextmanager
+def _size_errors_at(line: Line) -> Iterator[None]:
+    try:
+        yield
+    except TooLarge as error:
+        raise line.error(str(error)) from None
 
 
 class Expansion:
-    def __init__(self, declared: Declarations, first_time: float = 0) -> None:
-        self.graph = graph = Graph()
-        self._symbols = declared.symbols
-        time = graph.binary("+", graph.time(), graph.number(first_time)) if first_time else graph.time()
-        self._values = {"t": time, "pi": graph.number(math.pi)}
+    """The parameters in `constants` are taken as plain numbers."""
+
+    def __init__(self, declared: Declarations, first_time: float = 0, constants: Container[str] = ()) -> None:
+        self._graph = graph = Graph()
+        self._symbols, self._constants = declared.symbols, constants
+        self.params: dict[str, float] = {}
+        self.shaping: set[str] = set()  # the parameters in the limits of a sum or the place in an array
+        self._values = {"t": graph.leaf("time") + first_time, "pi": graph.number(math.pi)}
         states = declared.of_kind(Kind.STATE)
-        self._values |= {key(state.spelling): graph.state(place) for place, state in enumerate(states)}
+        self._values |= {key(state.spelling): graph.leaf("state", state.spelling) for state in states}
+        self._named: set[Node] = set()
         # XPPAUT keeps names in two rows, along which `shift` counts.
         rows = (
             states + declared.of_kind(Kind.FIXED),
@@ -32,15 +47,17 @@ class Expansion:
         self._terms = self._depth = 0
         # In the order of the text, each finds the earlier ones ready, and a long series is not a deep one.
         for symbol in declared.of_kind(Kind.PARAMETER, Kind.NUMBER, Kind.DERIVED, Kind.FIXED):
-            self._quantity(symbol)
+            with _size_errors_at(symbol.formula.line):
+                self._quantity(symbol)
 
-    def value(self, formula: Formula) -> int:
-        return self._value(formula.tree, {}, formula.line)
+    def value(self, formula: Formula) -> Node:
+        with _size_errors_at(formula.line):
+            return self._value(formula.tree, {}, formula.line)
 
-    def _value(self, tree: Tree, arguments: Arguments, line: Line) -> int:
+    def _value(self, tree: Tree, arguments: Arguments, line: Line) -> Node:
         self._count_term(line)
         if isinstance(tree, float):
-            return self.graph.number(tree)
+            return self._graph.number(tree)
         if self._depth >= DEEPEST_EXPANSION:
             raise line.error(
                 f"formulas lie more than {DEEPEST_EXPANSION} deep within each other. A function cannot call "
@@ -50,7 +67,7 @@ class Expansion:
         if isinstance(tree, Chain):
             value = self._value(tree.first, arguments, line)
             for symbol, operand in tree.rest:
-                value = self.graph.binary(symbol, value, self._value(operand, arguments, line))
+                value = binary(symbol, value, self._value(operand, arguments, line))
         elif isinstance(tree, Call):
             value = self._call(tree, arguments, line)
         elif tree.spelling == INDEX:
@@ -58,7 +75,7 @@ class Expansion:
                 raise line.error(
                     "i' is the index of a sum, and has no value outside it or after an inner sum."
                 )
-            value = self.graph.number(float(self._index))
+            value = self._graph.number(float(self._index))
         elif (name := key(tree.spelling)) in arguments:
             value = arguments[name]
         else:
@@ -68,13 +85,13 @@ class Expansion:
 
     def _count_term(self, line: Line) -> None:
         self._terms += 1
-        if self._terms > MOST_TERMS or len(self.graph) > MOST_OPERATIONS:
+        if self._terms > MOST_TERMS:
             raise line.error(
-                f"with sums and functions written out, the equations pass the limit of {MOST_TERMS:,} terms "
-                f"or {MOST_OPERATIONS:,} distinct operations. Name what is repeated, as a fixed quantity."
+                f"with sums and functions written out, the equations pass the limit of {MOST_TERMS:,} terms. "
+                "Name what is repeated, as a fixed quantity."
             )
 
-    def _quantity(self, symbol: Symbol) -> int:
+    def _quantity(self, symbol: Symbol) -> Node:
         name, line = key(symbol.spelling), symbol.formula.line
         if name in self._values:
             return self._values[name]
@@ -87,18 +104,20 @@ class Expansion:
         value = self._value(symbol.formula.tree, {}, line)
         self._index = index
         self._unfinished.pop()
-        if symbol.kind is Kind.PARAMETER:
-            value = self.graph.parameter(symbol.spelling, self.graph.constant(value))
-        elif symbol.kind is Kind.DERIVED and self.graph.at_defaults(value) is None:
+        if symbol.kind is Kind.PARAMETER and symbol.spelling not in self._constants:
+            self.params[symbol.spelling] = value.number
+            value = self._graph.leaf("parameter", symbol.spelling)
+        elif symbol.kind is Kind.DERIVED and value.varies:
             raise line.error(
                 f"the derived parameter {symbol.spelling!r} depends on a state or on t. Without the ! it is "
                 "a quantity that follows them."
             )
         self._values[name] = value
+        self._named.add(value)
         return value
 
-    def _call(self, call: Call, arguments: Arguments, line: Line) -> int:
-        name, graph = key(call.spelling), self.graph
+    def _call(self, call: Call, arguments: Arguments, line: Line) -> Node:
+        name = key(call.spelling)
         if name == "if":
             return self._choice(call, arguments, line)
         if name == "sum":
@@ -111,10 +130,8 @@ class Expansion:
                 first.spelling, self._whole(self._value(offset, arguments, line), line), line
             )
         operands = [self._value(tree, arguments, line) for tree in call.arguments]
-        if name == "not":
-            return graph.binary("==", operands[0], graph.number(0.0))
         if name not in self._symbols:
-            return graph.apply("negative" if name == "-" else name, *operands)
+            return function(name, *operands)
         symbol = self._symbols[name]
         if symbol.kind is Kind.TABLE:
             return self._interpolated(symbol, operands[0])
@@ -123,18 +140,16 @@ class Expansion:
         given = dict(zip(symbol.arguments, operands, strict=True))
         return self._value(symbol.formula.tree, given, symbol.formula.line)
 
-    def _choice(self, call: Call, arguments: Arguments, line: Line) -> int:
+    def _choice(self, call: Call, arguments: Arguments, line: Line) -> Node:
         test, chosen, other = call.arguments
-        truth = self.graph.truth(self._value(test, arguments, line))
-        if (
-            known := self.graph.constant(truth)
-        ) is not None:  # the other branch may lie beyond an array's end
-            return self._value(chosen if known else other, arguments, line)
-        return self.graph.apply(
-            "if", truth, self._value(chosen, arguments, line), self._value(other, arguments, line)
-        )
+        truth = self._value(test, arguments, line).as_truth()
+        if truth.number is not None:  # the other branch may lie beyond an array's end
+            return self._value(chosen if truth.number else other, arguments, line)
+        first, second = (self._value(branch, arguments, line) for branch in (chosen, other))
+        named = self._named.union(arguments.values()) if arguments else self._named
+        return truth.of("where", gated(first, truth, named), gated(second, truth.of("logical_not"), named))
 
-    def _sum(self, call: Call, arguments: Arguments, line: Line) -> int:
+    def _sum(self, call: Call, arguments: Arguments, line: Line) -> Node:
         low, high = (self._whole(self._value(end, arguments, line), line) for end in call.arguments[:2])
         terms = []
         for index in range(low, high + 1):
@@ -143,24 +158,21 @@ class Expansion:
         self._index = None  # XPPAUT has one index, which an inner sum spoils for the outer one
         return self._total(terms)
 
-    def _total(self, terms: list[int]) -> int:
-        total = terms[0] if terms else self.graph.number(0.0)
-        for term in terms[1:]:
-            total = self.graph.binary("+", total, term)
-        return total
+    def _total(self, terms: list[Node]) -> Node:
+        return sum(terms, self._graph.number(0.0))
 
-    def _whole(self, value: int, line: Line) -> int:
+    def _whole(self, value: Node, line: Line) -> int:
         """A limit or an offset. It shapes the equations, so any parameter in it becomes a constant."""
-        number = self.graph.at_defaults(value)
-        if number is None or not math.isfinite(number):
+        number = math.nan if value.varies else value.at(self.params)
+        if not math.isfinite(number):
             raise line.error(
                 "the limits of a sum and the place in an array must be finite, and cannot depend on a state "
                 "or on t."
             )
-        self.graph.freeze(value)
+        self.shaping.update(value.labels("parameter"))
         return int(number)
 
-    def _shifted(self, first: str, offset: int, line: Line) -> int:
+    def _shifted(self, first: str, offset: int, line: Line) -> Node:
         row, at = self._addresses.get(key(first), ([], 0))
         if not 0 <= at + offset < len(row):
             raise line.error(
@@ -168,37 +180,33 @@ class Expansion:
             )
         return self._quantity(row[at + offset])
 
-    def _table_at(self, table: Symbol, entry: int) -> int:
-        """The table's formula at the point whose number is the value `entry`."""
+    def _table_at(self, table: Symbol, entry: Node) -> Node:
+        """The table's formula at the point whose number is `entry`."""
         assert table.grid is not None
-        graph = self.graph
-        distance = graph.binary("*", entry, graph.number(table.grid.step))
-        point = graph.binary("+", graph.number(table.grid.low), distance)
+        point = entry * table.grid.step + table.grid.low
         return self._value(table.formula.tree, {"t": point}, table.formula.line)
 
-    def _interpolated(self, table: Symbol, x: int) -> int:
+    def _interpolated(self, table: Symbol, x: Node) -> Node:
         """Linear between the table's points, and along its first and last pieces beyond them."""
         assert table.grid is not None
-        graph, (size, low, step) = self.graph, table.grid
-        place = graph.binary("/", graph.binary("-", x, graph.number(low)), graph.number(step))
-        entry = graph.apply("max", graph.apply("flr", place), graph.number(0.0))
-        entry = graph.apply("min", entry, graph.number(size - 2.0))
+        size, low, step = table.grid
+        place = binary("/", x - low, self._graph.number(step))
+        entry = place.of("floor").of("maximum", 0.0).of("minimum", size - 2.0)
         left = self._table_at(table, entry)
-        rise = graph.binary("-", self._table_at(table, graph.binary("+", entry, graph.number(1.0))), left)
-        return graph.binary("+", left, graph.binary("*", rise, graph.binary("-", place, entry)))
+        return left + (self._table_at(table, entry + 1) - left) * (place - entry)
 
-    def _network(self, network: Symbol, j: int) -> int:
+    def _network(self, network: Symbol, j: int) -> Node:
         line = network.formula.line
 
-        def read(name: str, entry: int) -> int:
+        def read(name: str, entry: int) -> Node:
             table = self._symbols.get(key(name))
             if table is None or table.grid is None or entry >= table.grid.size:
                 raise line.error(f"{name!r} must be a table of at least {entry + 1} points.")
-            return self._table_at(table, self.graph.number(float(entry)))
+            return self._table_at(table, self._graph.number(float(entry)))
 
         self._depth += 1  # for the calls between here and the next formula
         products = [
-            self.graph.binary("*", read(weights, entry), self._shifted(first, offset, line))
+            read(weights, entry) * self._shifted(first, offset, line)
             for weights, entry, first, offset in networks.terms(
                 network, j, lambda name, entry: self._whole(read(name, entry), line)
             )

@@ -8,4 +8,3 @@ MOST_OUTPUTS = 500
 DEEPEST_PARENTHESES = 100
 DEEPEST_EXPANSION = 200  # formulas within formulas, through functions and fixed quantities
 MOST_TERMS = 300_000  # numbers, names and operations, with every sum and function written out
-MOST_OPERATIONS = 50_000  # the distinct ones among them

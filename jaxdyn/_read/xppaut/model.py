@@ -9,11 +9,12 @@ from typing import Any
 from ..._errors import JaxdynError
 from ..._model.model import MAX_STATES, Model
 from ..angles import turn_changes_nothing
+from ..expressions.graph import Node
+from ..expressions.program import Program, program_of, programs
 from .declarations import Declarations, Kind, Symbol, key
 from .expansion import Expansion
 from .formulas import NAME, Formula, Name, parse_formula
 from .lines import Line, expanded, written_lines
-from .program import Program
 from .refusals import require_plain
 from .statements import declarations_in
 
@@ -36,31 +37,33 @@ def xppaut_model(text: str, name: str, source: str) -> Model:
         )
     first_time = _number_option(declared, "t0", 0.0)
     expansion = Expansion(declared, first_time)
-    rates = tuple(expansion.value(state.formula) for state in states)
-    outputs = {output: expansion.value(formula) for output, formula in _outputs(declared).items()}
-    starts = _starts(declared, expansion)
-    graph = expansion.graph
-    frozen = graph.settle()
-    params: dict[str, Any] = {each.spelling: each.formula.tree for each in declared.of_kind(Kind.PARAMETER)}
+    rates, outputs, starts = _written_out(declared, expansion)
+    if frozen := [parameter for parameter in expansion.params if parameter in expansion.shaping]:
+        expansion = Expansion(declared, first_time, frozen)
+        rates, outputs, starts = _written_out(declared, expansion)
+    field, functions = programs(rates, outputs)
     notes = [f"Constants, since they set the range of a sum or an array: {', '.join(frozen)}."] * bool(frozen)
     notes += [f"Time counts from t0 = {first_time:g}."] * bool(first_time)
-    model = Model(
-        graph.program(rates),
-        starts,
-        {parameter: value for parameter, value in params.items() if parameter not in frozen},
-        outputs={output: graph.program(value) for output, value in outputs.items()},
-        name=name,
-        description=" ".join(notes),
-    )
+    model = Model(field, starts, expansion.params, outputs=functions, name=name, description=" ".join(notes))
     return _with_folds(model, declared)
+
+
+def _written_out(
+    declared: Declarations, expansion: Expansion
+) -> tuple[dict[str, Node], dict[str, Node], dict[str, float]]:
+    """The rates, the outputs and the starts."""
+    rates = {state.spelling: expansion.value(state.formula) for state in declared.of_kind(Kind.STATE)}
+    outputs = {output: expansion.value(formula) for output, formula in _outputs(declared).items()}
+    return rates, outputs, _starts(declared, expansion)
 
 
 def _starts(declared: Declarations, expansion: Expansion) -> dict[str, float]:
     starts = {state.spelling: 0.0 for state in declared.of_kind(Kind.STATE)}
     for spelling, formula in declared.starts:
         state = declared.require_state(spelling, formula.line)
-        value = expansion.graph.at_defaults(expansion.value(formula))
-        if value is None or not math.isfinite(value):
+        start = expansion.value(formula)
+        value = math.nan if start.varies else start.at(expansion.params)
+        if not math.isfinite(value):
             raise formula.line.error(
                 f"the start of {spelling!r} must be finite, and cannot use t or a state."
             )
@@ -138,8 +141,7 @@ def formula_of_parameters(text: str, params: Mapping[str, float], source: str) -
     for name in sorted(params, key=spelt.__contains__):
         declared.symbols[key(name)] = Symbol(name, Kind.PARAMETER, Formula(params[name], line, ()))
     declared.check_formula(formula)
-    expansion = Expansion(declared)
-    value, graph = expansion.value(formula), expansion.graph
-    if graph.at_defaults(value) is None:
+    value = Expansion(declared).value(formula)
+    if value.varies:
         raise line.error("it may use parameters, but not t.")
-    return _OfParameters(graph.program(value)) if graph.constant(value) is None else graph.constant(value)
+    return _OfParameters(program_of(value)) if value.number is None else value.number

@@ -165,5 +165,5 @@ def test_what_cannot_change_the_equations_is_passed_over():
 def test_without_libsbml_the_error_names_the_extra(monkeypatch):
     text = document(DECAY)
     monkeypatch.setitem(sys.modules, "libsbml", None)
-    with pytest.raises(JaxdynError, match=r"jaxdyn\[sbml\]"):
+    with pytest.raises(JaxdynError, match=r'pip install "\.\[sbml\]"'):
         sbml_model(text, "trial")

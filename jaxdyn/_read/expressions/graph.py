@@ -5,23 +5,20 @@ Nothing here recurses, so a formula may be of any depth.
 
 import dataclasses
 import enum
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import scipy.special
 
 from ..._errors import JaxdynError
+from .operations import TRUTHS, computed
 
-# Counts every node that is made or visited, so it bounds the time as well as the size.
-MAX_OPERATIONS = 500_000
 MAX_NODES = 50_000
+_MAX_VISITS = 500_000  # by all walks through the graph, which bounds the time as well as the size
 
-# An operation has its name in NumPy, but for `gammaln`, and for `gate(used, x)`: x where it is used, else 1.
-TRUTHS = {
-    *("equal", "not_equal", "less", "less_equal", "greater", "greater_equal"),
-    *("logical_and", "logical_or", "logical_xor", "logical_not"),
-}
+
+class TooLarge(JaxdynError):
+    """A reader may add the line at which this happens."""
 
 
 class Varies(enum.Flag):
@@ -30,12 +27,8 @@ class Varies(enum.Flag):
     WITH_STATE = enum.auto()
 
 
-# The leaves. A "symbol" and a "rate_of" hold an id of the file whose meaning is not yet known.
-_LEAVES = {
-    **dict.fromkeys(("number", "parameter"), Varies.NEVER),
-    **dict.fromkeys(("state", "symbol", "rate_of"), Varies.WITH_STATE),
-    "time": Varies.WITH_TIME,
-}
+# Any other leaf is a state, or a name whose meaning its reader has yet to fill in.
+_LEAVES = {"number": Varies.NEVER, "parameter": Varies.NEVER, "time": Varies.WITH_TIME}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, slots=True)
@@ -80,8 +73,22 @@ class Node:
         """`op(self, *others)`."""
         return self.graph.apply(op, self, *others)
 
+    def labels(self, op: str) -> list[Any]:
+        """Those of its parts of one kind, such as the names of its parameters."""
+        return [node.label for node in self.graph.parts([self]) if node.op == op]
+
+    def at(self, params: Mapping[str, float]) -> float:
+        """The value of a formula that does not vary."""
+
+        def filled(node: Node) -> Node:
+            if node.op == "parameter":
+                return self.graph.number(params[node.label])
+            return node.operands[0] if node.op == "note" else node
+
+        return self.graph.rewritten([self], filled)[0].number
+
     def as_truth(self) -> "Node":
-        """SBML takes any number but 0 as true."""
+        """Any number but 0 is true."""
         if self.op == "where" and [operand.number for operand in self.operands[1:]] == [1, 0]:
             return self.operands[0]
         return self if self.op in TRUTHS or isinstance(self.number, bool) else self.of("not_equal", 0.0)
@@ -92,15 +99,14 @@ class Node:
 
 class Graph:
     def __init__(self) -> None:
-        self.nodes: list[Node] = []
         self._known: dict[tuple, Node] = {}
-        self._work = 0
+        self._visits = 0
 
     def number(self, value: float) -> Node:
         return self.leaf("number", value if isinstance(value, bool) else float(value))
 
     def leaf(self, op: str, label: Any = None) -> Node:
-        return self._node(op, (), label, _LEAVES[op])
+        return self._node(op, (), label, _LEAVES.get(op, Varies.WITH_STATE))
 
     def apply(self, op: str, *given: Node | float) -> Node:
         operands = tuple(each if isinstance(each, Node) else self.number(each) for each in given)
@@ -111,28 +117,31 @@ class Graph:
             varies |= operand.varies
         return self._node(op, operands, None, varies)
 
-    def noting(self, name: str, node: Node) -> Node:
-        """`node` with a note that it is the start of the state `name`. `Values` removes the notes."""
-        return self._node("start_of", (node,), name, node.varies)
+    def noting(self, label: str, node: Node) -> Node:
+        """`node` under a "note", which its reader removes before a program is made."""
+        return self._node("note", (node,), label, node.varies)
 
-    def parts(self, roots: Iterable[Node]) -> list[Node]:
-        """All that the roots are made of, each node after its operands."""
+    def parts(self, roots: Iterable[Node], whole: Container[Node] = ()) -> list[Node]:
+        """All that the roots are made of, each node after its operands. Those in `whole` count as leaves."""
         found, pending = set(), list(roots)
         while pending:
             if (node := pending.pop()) not in found:
                 found.add(node)
-                pending += node.operands
-        self._spend(len(found))
+                pending += () if node in whole else node.operands
+        self._visits += len(found)
+        self._check_size()
         return sorted(found, key=lambda node: node.index)
 
-    def rewritten(self, roots: Sequence[Node], change: Callable[[Node], Node]) -> list[Node]:
+    def rewritten(
+        self, roots: Sequence[Node], change: Callable[[Node], Node], whole: Container[Node] = ()
+    ) -> list[Node]:
         """The roots with `change` applied to each part, from the leaves up. What it gives stays as it is."""
         new: dict[Node, Node] = {}
-        for node in self.parts(roots):
-            operands = tuple(new[operand] for operand in node.operands)
+        for node in self.parts(roots, whole):
+            operands = node.operands if node in whole else tuple(new[each] for each in node.operands)
             if operands == node.operands:
                 new[node] = change(node)
-            elif node.op == "start_of":
+            elif node.op == "note":
                 new[node] = change(self.noting(node.label, *operands))
             else:
                 rebuilt = self.apply(node.op, *operands)
@@ -149,7 +158,7 @@ class Graph:
             return None if first.number is None else operands[1 if first.number else 2]
         if None not in numbers:
             with np.errstate(all="ignore"):
-                return self.number(getattr(scipy.special if op == "gammaln" else np, op)(*numbers).item())
+                return self.number(computed(np, op, *numbers).item())
         if (op, last.number) in (("add", 0), ("subtract", 0), ("multiply", 1), ("divide", 1), ("power", 1)):
             return first
         if (op, first.number) in (("add", 0), ("multiply", 1), ("logical_and", True), ("logical_or", False)):
@@ -163,18 +172,16 @@ class Graph:
         return None
 
     def _node(self, op: str, operands: tuple[Node, ...], label: Any, varies: Varies) -> Node:
-        self._spend(1)
         # As text, NaN equals itself, and -0.0, 0.0 and False all differ.
         key = (op, operands, repr(label))
         if key not in self._known:
-            self._known[key] = Node(self, len(self.nodes), op, operands, label, varies)
-            self.nodes.append(self._known[key])
+            self._known[key] = Node(self, len(self._known), op, operands, label, varies)
+            self._check_size()
         return self._known[key]
 
-    def _spend(self, operations: int) -> None:
-        self._work += operations
-        if self._work > MAX_OPERATIONS or len(self.nodes) > MAX_NODES:
-            raise JaxdynError(
-                f"with its functions written out, the model's math is beyond the limit of {MAX_NODES:,} "
-                "operations. Look for functions that call each other several times over."
+    def _check_size(self) -> None:
+        if self._visits > _MAX_VISITS or len(self._known) > MAX_NODES:
+            raise TooLarge(
+                f"with its sums and functions written out, the model is beyond the limit of {MAX_NODES:,} "
+                "operations. Look for long sums, and functions that call each other several times over."
             )

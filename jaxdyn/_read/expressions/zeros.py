@@ -1,6 +1,9 @@
 """Keeps derivatives finite where a formula passes through an ∞ or a NaN that its value hides."""
 
-from .graph import TRUTHS, Node
+from collections.abc import Container
+
+from .graph import Node
+from .operations import TRUTHS
 
 # These are finite, with finite slopes, wherever their operands are.
 _HARMLESS = TRUTHS | {
@@ -9,15 +12,20 @@ _HARMLESS = TRUTHS | {
 }
 
 
-def gated(branch: Node, used: Node) -> Node:
+def gated(branch: Node, used: Node, named: Container[Node] = ()) -> Node:
     """One branch of a choice, cut off from its inputs where it is not `used`.
 
     Forward differentiation drops the unused branch by itself. In reverse, its 0·NaN would reach the states.
+    The inputs are the leaves, and the `named` quantities, which are computed whatever the choice.
     """
+
+    def cut_off(node: Node) -> Node:
+        return used.of("gate", node) if node in named or not node.operands else node
+
     graph = branch.graph
-    if all(map(_is_harmless, graph.parts([branch]))):
+    if all(node in named or _is_harmless(node) for node in graph.parts([branch], named)):
         return branch
-    return graph.rewritten([branch], lambda node: node if node.operands else used.of("gate", node))[0]
+    return graph.rewritten([branch], cut_off, named)[0]
 
 
 def _is_harmless(node: Node) -> bool:

@@ -1,0 +1,1 @@
+"""The formulas of any language: built and simplified in a `graph`, and run as a `program`."""
