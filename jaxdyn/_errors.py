@@ -1,6 +1,8 @@
 """The one error that bad input raises, the notice of a model's structure, and help with misspelt names."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable
 
 
@@ -10,6 +12,14 @@ class JaxdynError(ValueError):
 
 class ReductionWarning(UserWarning):
     """A model has a conserved total, a shift symmetry or a counter, and is being taken as it is."""
+
+
+def warn_caller(message: str) -> None:
+    """A warning that points at the nearest line outside jaxdyn."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, stacklevel=level)
 
 
 def nearest_name(name: str, known: Iterable[str], cutoff: float = 0.5) -> str | None:

@@ -95,7 +95,7 @@ class Field:
             self.levels, y[None], p[None], columns[None, :, 0], jacobian[None], beside
         )
         for column, axis in enumerate(axes, len(y) + 1):
-            if self.levels.totals.constant and not self.levels.varied:
+            if self.levels.totals.constant and not (self.levels.varied or self.levels.computed):
                 break
             step = _DIFFERENCE * (abs(p[axis[0]]) or 1)
             moved = p + step * np.outer([1, -1], np.isin(np.arange(len(p)), axis))

@@ -6,7 +6,7 @@ for an absent population.
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Levels:
     start: np.ndarray
     varied: Mapping[int, int]  # for each state whose start varies, the parameter that holds it
     turning: np.ndarray  # which totals are sums of angles, and so are known only up to whole turns
+    computed: Callable[[np.ndarray], np.ndarray] | None = None  # all the starts, if some follow what varies
 
     def weights(self, p: np.ndarray) -> np.ndarray:
         """Of shape (points, totals, states)."""
@@ -33,6 +34,8 @@ class Levels:
         return self.totals.weights(p.T).transpose(2, 0, 1)
 
     def starts(self, p: np.ndarray) -> np.ndarray:
+        if self.computed is not None:
+            return self.computed(p)
         starts = np.repeat(self.start[None], len(p), axis=0)
         for state, param in self.varied.items():
             starts[:, state] = p[:, param]

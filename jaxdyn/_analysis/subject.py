@@ -1,6 +1,7 @@
 """What `equilibria` and `bifurcations` work on: a model, or a reduced one's core within its totals."""
 
 import dataclasses
+import functools
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -65,7 +66,16 @@ class Subject:
             added = {self.column(name): model.states[name] for name in starts}
             model = _as_model(model, field.equations, model.states, added)
             field, levels = field_of(model, ""), dataclasses.replace(levels, varied=places)
+        if levels and self.whole._links.following(names):
+            levels = dataclasses.replace(levels, computed=functools.partial(self._starts, model, [*names]))
         return dataclasses.replace(self, model=model, field=dataclasses.replace(field, levels=levels))
+
+    def _starts(self, model: Model, names: list[str], p: np.ndarray) -> np.ndarray:
+        """The core's start at each row of the parameters of `model`, in which `names` vary."""
+        values = {name: p[:, list(model.params).index(self.column(name))] for name in names}
+        starts = {**self.whole.states, **values, **self.whole._followed(values)}
+        y = np.stack([np.broadcast_to(starts[state], len(p)) for state in self.whole.states])
+        return (y if self.reduction is None else self.reduction.to_core(y)).T
 
     def states(self, z: np.ndarray) -> dict[str, np.ndarray]:
         """A column for each state of the whole: null for a counter, and 0 for a shift's reference."""

@@ -170,7 +170,7 @@ class Atlas:
         if self._parts:
             return decoded(self._parts[0].read(self._chosen(columns)).slice(0, 0))
         record = self._record
-        values = dict.fromkeys(record.varied, np.empty(0))
+        values = dict.fromkeys(record.given, np.empty(0))
         labels = pa.table(dict.fromkeys(record.labels, pa.nulls(0, pa.string())))
         verdicts = Verdicts.undecided(len(record.states), 0, len(record.outputs), len(record.aside))
         table = rows(record, np.arange(0), values, verdicts, labels)

@@ -30,7 +30,7 @@ def computed_columns(record: Record) -> list[str]:
 
 
 def all_columns(record: Record) -> list[str]:
-    return ["point", *record.varied, *computed_columns(record), *record.labels]
+    return ["point", *record.given, *computed_columns(record), *record.labels]
 
 
 def rows(
@@ -45,7 +45,7 @@ def rows(
     figures = [figure for array in numeric for figure in np.atleast_2d(array)]
     arrays = [
         _numbers(indices),
-        *(_numbers(values[name]) for name in record.varied),
+        *(_numbers(values[name]) for name in record.given),
         _coded(verdicts.outcome, OUTCOME_NAMES),
         _coded(verdicts.reason, REASON_NAMES, verdicts.reason != Reason.NONE),
         _survivors(record, verdicts),

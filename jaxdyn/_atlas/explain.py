@@ -95,7 +95,7 @@ def _figures(record: Record, row: Mapping[str, Any]) -> list[str]:
     table: list[list[Any]] = [["state", "start", *prefixes]]
     for state, default in record.states.items():
         own = [prefix for prefix in prefixes if prefix != "growth" or state in record.aside]
-        start = row[state] if state in record.varied else default
+        start = row[state] if state in record.given else default
         table.append([state, start, *(row[f"{prefix}_{state}"] for prefix in own)])
     if record.outputs:
         prefixes = list(STATE_PREFIXES[1:])

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import JaxdynError
+from .._model.links import Links
 from .._model.model import Model
 from .._points.points import Points
 from .._version import __version__
@@ -47,6 +48,7 @@ def new_record(
         labels=[] if points._labels is None else points._labels.column_names,
         seed=points._seed,
         digest=points._digest,
+        following=dict(points._following),
         settings=settings,
         versions=library_versions(),
         devices=devices,
@@ -123,7 +125,11 @@ def model_of(atlas: Atlas, model: Model | None = None) -> Model:
             "could be checked against it, and not the constants that it closes over.",
             stacklevel=3,
         )
-    return dataclasses.replace(model, _reduced=record.reduced).with_values(**record.states, **record.params)
+    # The sweep has settled the sign, and which starts follow.
+    links = Links({state: start for state, start in model._links.starts.items() if state in record.following})
+    return dataclasses.replace(
+        model, states=record.states, params=record.params, _reduced=record.reduced, _links=links, _refit=None
+    )
 
 
 def _stored_model(record: Record) -> Model:

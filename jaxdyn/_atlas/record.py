@@ -15,8 +15,8 @@ _MODEL_FIELDS = (
 )
 # Those that an older record may lack.
 _ADDED_FIELDS: dict[str, Any] = {"derivatives": None, "reduced": False, "text": None}
-_ADDED_FIELDS |= {"outputs": {}, "aside": [], "references": {}, "totals": []}
-_POINTS_FIELDS = ("kind", "count", "labels", "seed", "digest")
+_ADDED_FIELDS |= {"outputs": {}, "aside": [], "references": {}, "totals": [], "following": {}}
+_POINTS_FIELDS = ("kind", "count", "labels", "seed", "digest", "following")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,6 +46,7 @@ class Record:
     labels: list[str]
     seed: int | None
     digest: str | None
+    following: dict[str, str]  # the starts that are computed from what is varied; each formula's digest
 
     settings: dict[str, Any]
     versions: dict[str, str]
@@ -57,6 +58,11 @@ class Record:
     @property
     def varied(self) -> list[str]:
         return [name for axis in self.axes for name in axis.names]
+
+    @property
+    def given(self) -> list[str]:
+        """The parameters and starts that differ between points, and so have a column."""
+        return [*self.varied, *self.following]
 
     @property
     def populations(self) -> list[str]:

@@ -18,7 +18,7 @@ _MOST_ROWS = 20
 def description(record: Record) -> list[str]:
     """The model, axes, settings and provenance."""
     fixed = {name: value for name, value in record.params.items() if name not in record.varied}
-    start = {name: value for name, value in record.states.items() if name not in record.varied}
+    start = {name: value for name, value in record.states.items() if name not in record.given}
     settings = {name: value for name, value in record.settings.items() if value is not None}
     refined = f" ({record.refined_max_steps} for undecided points)" if record.refined_max_steps else ""
     kind = record.kind if record.seed is None else f"{record.kind}, seed {record.seed}"
@@ -32,6 +32,7 @@ def description(record: Record) -> list[str]:
         ),
         "Points": kind,
         "Varied": "; ".join(map(str, record.axes)),
+        "Computed starts": ", ".join(record.following),
         "Labels": ", ".join(record.labels),
         "Fixed": assignments(fixed),
         "Start": assignments(start),

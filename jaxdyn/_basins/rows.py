@@ -174,7 +174,7 @@ def as_records(table: pa.Table, record: Record, survivors: dict[str | None, int]
     for name in ("point", "exponent", "period", "time"):
         records[name] = table[name].to_numpy()
     for column, (state, default) in enumerate(record.states.items()):
-        records["start"][:, column] = table[state].to_numpy() if state in record.varied else default
+        records["start"][:, column] = table[state].to_numpy() if state in record.given else default
         for prefix in STATE_PREFIXES if state not in record.aside else ():
             records[prefix][:, column] = table[f"{prefix}_{state}"].to_numpy()
     for column, name in enumerate(derived_columns(record)):

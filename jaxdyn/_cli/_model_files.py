@@ -40,16 +40,16 @@ def refuse_overrides(args: argparse.Namespace) -> None:
 
 def read_file(args: argparse.Namespace, values: Mapping[str, float]) -> Model:
     """The file's model, as it suits the values and the ranges that the command gives."""
-    from .._read import signs
+    from .._points.following import ranges_in
     from .._read.inference import choices_in
     from .._read.reading import read_model
 
     model = read_model(args.model, **_overrides(args))
-    if signs.sign_is_inferred(model):
+    if model._refit:
         ranges = {name: (value, value) for name, value in values.items()} | _varied(args)
         if getattr(args, "points", None) is not None:
-            ranges |= signs.ranges_in(model, args.points)[1]
-        model = signs.fitted(model, ranges)
+            ranges |= ranges_in(model, args.points)[1]
+        model = model._suited(ranges)
     if not getattr(args, "quiet", False):
         print(f"jaxdyn: read {args.model} with {choices_in(model)}", file=sys.stderr)
     return model

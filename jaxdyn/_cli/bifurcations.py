@@ -75,7 +75,7 @@ def _report(
             for name in names
             for end, how in (("least", "min"), ("greatest", "max"))
         }
-        first = {name: (name, "first") for name in ["kind", *["survivors"] * model.nonnegative]}
+        first = {name: (name, "first") for name in ["kind", *["survivors"] * ("survivors" in table)]}
         _tables.show(table.groupby("curve").agg(**first, **ends).reset_index())
     else:
         _tables.show(table.drop(columns="branch"))

@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
     if table.empty:
         print("No equilibrium was found.")
     elif points is not None and len(table) > 60 and not args.details:
-        kinds = ["survivors"] * model.nonnegative + ["stability"]
+        kinds = ["survivors"] * ("survivors" in table) + ["stability"]
         show(table.groupby(kinds, sort=False)["point"].nunique().reset_index(name="points"))
         print(
             f"\n{len(table):,} equilibria" + (f", in {args.out}" if args.out else "; save them with --out.")

@@ -6,10 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .._errors import JaxdynError, unknown_name
+from .links import Links
 
 MAX_STATES = 100
 
 Field = Callable[[Any, Any, Mapping[str, Any]], Any]
+Ranges = Mapping[str, tuple[float, float]]
 
 
 class Text(NamedTuple):
@@ -50,6 +52,9 @@ class Model:
     meanings: Mapping[str, str] = dataclasses.field(default_factory=dict)
     _reduced: bool = False
     _text: Text | None = None
+    _links: Links = dataclasses.field(default_factory=Links)
+    # Where a reader inferred `nonnegative`: tests it again for other values, and may take it back.
+    _refit: Callable[["Model", Ranges], "Model"] | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.field):
@@ -71,17 +76,28 @@ class Model:
         self._check_names()
         for state in self._populations():
             if self.states[state] < 0:
-                raise JaxdynError(
-                    f"The starting value of {state!r} is {self.states[state]}, but the states of "
-                    f"{self.name} cannot be negative. Start it at zero or above."
-                )
+                raise self._negative_start(state, f"is {self.states[state]}")
 
     def with_values(self, /, **values: float) -> "Model":
-        """A copy with other default parameters or starting values."""
+        """A copy with other default parameters or starting values.
+
+        A start that an SBML file computes from them follows, unless it has been given a value itself.
+        """
         for name in values:
             self._require_name(name)
+        values = {name: _number(name, value) for name, value in values.items()}
+        self._links.warn_of_constants(values, self.params)
+        links = self._links.without(values)
+        for state, start in self._followed(values).items():
+            if not math.isfinite(start):
+                raise JaxdynError(
+                    f"With these values the start of {state!r} is computed as {start}. Give others, or set "
+                    f"{state!r} itself."
+                )
+            values[state] = float(start)
         return dataclasses.replace(
-            self,
+            self._suited({name: (value, value) for name, value in values.items()}),
+            _links=links,
             states={name: values.get(name, value) for name, value in self.states.items()},
             params={name: values.get(name, value) for name, value in self.params.items()},
         )
@@ -96,6 +112,23 @@ class Model:
     def _populations(self) -> list[str]:
         """The states that cannot be negative."""
         return [name for name in self.states if self.nonnegative and name not in self.angles]
+
+    def _followed(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The starts that are computed from these values, which may be arrays."""
+        known, following = {**self.states, **self.params, **values}, self._links.following(values)
+        for state, start in following.items():
+            known[state] = start.value(known)
+        return {state: known[state] for state in following}
+
+    def _suited(self, ranges: Ranges) -> "Model":
+        """Without an inferred non-negativity that fails somewhere in the ranges."""
+        return self._refit(self, ranges) if self._refit and self.nonnegative else self
+
+    def _negative_start(self, state: str, verb: str) -> JaxdynError:
+        return JaxdynError(
+            f"The starting value of {state!r} {verb}, but the states of {self.name} cannot be negative. "
+            "Start it at zero or above, or allow either sign with nonnegative=False."
+        )
 
     def _require_name(self, name: str) -> None:
         if name not in self.states and name not in self.params:

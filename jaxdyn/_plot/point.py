@@ -66,7 +66,7 @@ def explore(view: View, maps: list[Axes], beside: Axes, model: Model | None = No
 
 
 def _at_row(atlas: Atlas, row: pd.Series, model: Model | None) -> Model:
-    return model_of(atlas, model).with_values(**{name: row[name] for name in atlas._record.varied})
+    return model_of(atlas, model).with_values(**{name: row[name] for name in atlas._record.given})
 
 
 def _solved(model: Model, row: pd.Series) -> pd.DataFrame:

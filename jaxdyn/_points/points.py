@@ -73,6 +73,7 @@ class Points(abc.ABC):
     _seed: int | None = None
     _digest: str | None = None  # of whatever decides the values beside the axes and the seed
     _labels: "pa.Table | None" = None  # columns that are carried into the atlas as they are
+    _following: Mapping[str, str] = {}  # starts that `_values` adds, each with a digest of its formula
 
     @abc.abstractmethod
     def __len__(self) -> int: ...

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from .._errors import JaxdynError
 from .._model.model import Model
 from .points import Points
 
@@ -18,8 +17,5 @@ def as_points(model: Model, points: Any) -> Points:
         for name in axis.names:
             model._require_name(name)
             if name in populations and axis.low < 0:
-                raise JaxdynError(
-                    f"The starting value of {name!r} goes down to {axis.low:g}, but the states of "
-                    f"{model.name} cannot be negative. Start it at zero or above."
-                )
+                raise model._negative_start(name, f"goes down to {axis.low:g}")
     return points

@@ -1,13 +1,9 @@
 """Whether a model's states are populations: they start at zero or above, and nothing takes them below."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from .._model.model import Model
+from .._model.model import Model, Ranges
 from .probes import PROBES, Probes
-
-Ranges = Mapping[str, tuple[float, float]]
 
 _ALSO_ZERO = 0.15  # the chance that each other state is zero as well, at a probe on a face
 _ALMOST_ZERO = 1e-200  # stands for zero where the rate has only a limit there, as x·ln(x) has

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -11,10 +12,12 @@ from .._errors import JaxdynError
 from .._model.model import Model, Text
 from .._points.table.encoding import decode
 from .inference import completed
+from .signs import fitted
 from .xppaut import xppaut_model
 
 _MOST_BYTES = 50_000_000  # each reader has a lower limit of its own, in characters
 _MAP_SUFFIXES = (".dis", ".dif")  # by which XPPAUT knows difference equations
+_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*?\bencoding\s*=\s*["']([\w.:-]{1,40})["']""")
 
 ForcingPeriod = float | str | Callable[[Mapping[str, Any]], Any]
 
@@ -89,6 +92,8 @@ def _model(language: str, content: str, given: dict[str, Any], name: str, source
     else:
         bare = xppaut_model(content, name, source)
     model = completed(bare, **given).reduced()
+    if given["nonnegative"] is None and model.nonnegative:
+        model = dataclasses.replace(model, _refit=fitted)
     if callable(period := given["forcing_period"]):  # code, which an atlas cannot hold
         return model
     checked = {
@@ -121,6 +126,8 @@ def _content(file: Path) -> str:
     data = file.read_bytes()
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"{\\rtf")):  # zip, gzip and rich text
         raise not_text
+    if (declared := _as_declared(data, file)) is not None:
+        return declared
     try:
         content, _ = decode(data, str(file), ())
     except JaxdynError:
@@ -128,3 +135,19 @@ def _content(file: Path) -> str:
     if "\0" in content:
         raise not_text
     return content
+
+
+def _as_declared(data: bytes, file: Path) -> str | None:
+    """XML in the encoding that it declares. None if the bytes belie that, as after an editor saved them."""
+    if not (found := _DECLARED_ENCODING.match(data)):
+        return None
+    encoding = found[1].decode()
+    try:
+        content = data.decode(encoding)
+    except LookupError:
+        raise JaxdynError(
+            f"{file} declares the unknown encoding {encoding!r}. Save it as UTF-8, and declare that."
+        ) from None
+    except UnicodeError:
+        return None
+    return content if content.lstrip().startswith("<?xml") else None

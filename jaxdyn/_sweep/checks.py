@@ -14,7 +14,7 @@ from .job import Job
 
 def check_names(job: Job, points: Points) -> None:
     model, taken = job.model, {"point", *job.columns}
-    varied = [name for axis in points._axes for name in axis.names]
+    varied = [name for axis in points._axes for name in axis.names] + list(points._following)
     labels = [] if points._labels is None else points._labels.column_names
     for name in [*varied, *labels]:
         if name in taken:
@@ -40,7 +40,8 @@ def check_outputs(job: Job) -> None:
 def row_bytes(job: Job, points: Points) -> int:
     """About the most that a row takes, on disk or in memory."""
     labels = 0 if points._labels is None else points._labels.nbytes // len(points)
-    return 8 * (len(job.columns) - len(TEXT_COLUMNS) + sum(len(axis.names) for axis in points._axes)) + labels
+    given = sum(len(axis.names) for axis in points._axes) + len(points._following)
+    return 8 * (len(job.columns) - len(TEXT_COLUMNS) + given) + labels
 
 
 def check_count(job: Job, points: Points) -> None:

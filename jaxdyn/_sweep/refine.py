@@ -101,7 +101,7 @@ def _open_quietly(folder: Path, model: Model | None = None) -> Atlas:
 
 
 def _undecided(atlas: Atlas, max_steps: int) -> Table | None:
-    varied = atlas._record.varied
+    varied = atlas._record.given
     tables = list(atlas.select(outcome="undecided", steps=(None, max_steps - 1))._tables(["point", *varied]))
     if not tables:
         return None

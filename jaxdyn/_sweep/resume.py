@@ -73,6 +73,9 @@ def _model_differences(saved: Record, wanted: Record) -> Iterator[str]:
         else:
             yield "the equations have changed, in a constant or a function that the field uses"
     yield from changed(fixed(saved), fixed(wanted), "{}")
+    for state in {**saved.following, **wanted.following}:
+        if saved.varied == wanted.varied and saved.following.get(state) != wanted.following.get(state):
+            yield f"the start of {state} is computed in another way"
 
 
 def _points_differences(saved: Record, wanted: Record) -> Iterator[str]:

@@ -16,8 +16,8 @@ from .._model.equations import trace
 from .._model.model import Model
 from .._model.outputs import trace_outputs
 from .._outcomes import Verdicts
+from .._points.following import suited, with_starts
 from .._points.points import Points
-from .._points.resolve import as_points
 from .._settings import DEFAULT_MAX_STEPS, Settings
 from .._system.invariants.notice import give_notice
 from . import checks
@@ -89,12 +89,10 @@ def sweep(
 
 def prepare(model: Model, points: Any, max_steps: int, solver: Any) -> tuple[Job, Points]:
     """Checks all that can be checked without workers or a folder."""
-    if isinstance(model, Model) and model._text is not None:
-        from .._read.signs import fitted_to_points
-
-        model, points = fitted_to_points(model, points)
+    if isinstance(model, Model):  # tracing refuses anything else
+        model, points = suited(model, points)
     job = Job(model, trace(model), trace_outputs(model), Settings(max_steps, solver))
-    points = as_points(model, points)
+    points = with_starts(model, points)
     checks.check_count(job, points)
     checks.check_names(job, points)
     checks.check_outputs(job)

@@ -70,7 +70,7 @@ def verify(
     def checked(row: dict[Any, Any]) -> tuple[str, str]:
         start, params = (
             np.array(
-                [row[name] if name in record.varied else value for name, value in defaults.items()], float
+                [row[name] if name in record.given else value for name, value in defaults.items()], float
             )
             for defaults in (record.states, record.params)
         )

@@ -8,7 +8,6 @@ from read.texts import ENRICHMENT
 
 import jaxdyn
 from jaxdyn._model.equations import trace
-from jaxdyn._read.signs import fitted
 
 
 def read(text, **overrides):
@@ -40,12 +39,26 @@ def test_states_are_populations_only_if_nothing_takes_them_below_zero(kind):
 def test_non_negativity_is_taken_back_where_other_values_break_it():
     text = "x'=a-x;y'=x-y;par a=1"
     model = read(text)
-    assert fitted(model, {"a": (0, 9), "x": (0, 1)}).nonnegative
-    for ranges in ({"a": (-1e-6, 9)}, {"x": (-1, 1)}):
-        with pytest.warns(UserWarning, match="either sign"):
-            signed = fitted(model, ranges)
+    assert model.with_values(a=0, x=5).nonnegative
+    for values in ({"a": -1e-6}, {"x": -1}):
+        with pytest.warns(UserWarning, match="either sign") as caught:
+            signed = model.with_values(**values)
         assert not signed.nonnegative and "either sign" in signed.description
-        assert fitted(read(text, nonnegative=True), ranges).nonnegative
+        assert caught[0].filename == __file__
+    assert read(text, nonnegative=True).with_values(a=-1).nonnegative
+    with pytest.raises(jaxdyn.JaxdynError, match="nonnegative=False"):
+        read(text, nonnegative=True).with_values(x=-1)
+
+
+def test_analysis_goes_on_past_the_values_at_which_states_stay_positive():
+    # The equilibria are ±√r, which meet at r = 0.
+    model = read("x'=r-x^2;par r=1")
+    with pytest.warns(UserWarning, match="either sign"):
+        found = jaxdyn.equilibria(model, jaxdyn.grid(r=[-1, 4]))
+    assert sorted(found["x"]) == pytest.approx([-2, 2])
+    with pytest.warns(UserWarning, match="either sign"):
+        (fold,) = jaxdyn.bifurcations(model, r=(-1, 1)).itertuples()
+    assert (fold.kind, fold.r) == ("fold", pytest.approx(0, abs=1e-9))
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import JaxdynError
 from ..._model.model import Model
+from ..._points.following import suited_to_box
 from ..._system.invariants.notice import give_notice
 from ..equilibria.equilibria import survivors, without_repeats
 from ..equilibria.spectrum import sorted_eigenvalues, spectra
@@ -106,17 +106,24 @@ def _with_axes(table: pd.DataFrame, subject: Subject, ranges: Sequence[Range]) -
 def varied(
     model: Model, given: Mapping[str, Any], count: int, example: str
 ) -> tuple[Subject, tuple[Range, ...]]:
-    subject = subject_of(model, "the continuation of equilibria")
+    task = "the continuation of equilibria"
+    subject, ranges = _within(subject_of(model, task), given, count, example)
+    if (suited := suited_to_box(model, given)) is not model:
+        subject, ranges = _within(subject_of(suited, task), given, count, example)
+    return subject, ranges
+
+
+def _within(
+    subject: Subject, given: Mapping[str, Any], count: int, example: str
+) -> tuple[Subject, tuple[Range, ...]]:
     subject = subject.varying(given, "bifurcations lie along parameters")
     given = {
         subject.column(name): subject.column(each) if isinstance(each, str) else each
         for name, each in given.items()
     }
     ranges = ranges_of(subject.model, given, count, example)
-    refuse_clashes([*model.states, *given], [*_COLUMNS, "stability", "survivors", *subject.growth_columns])
-    for name in model._populations():
-        if any(subject.column(name) in each.names and each.low < 0 for each in ranges):
-            raise JaxdynError(f"The start of {name!r} cannot be negative; give a range from zero or above.")
+    columns = [*_COLUMNS, "stability", "survivors", *subject.growth_columns]
+    refuse_clashes([*subject.whole.states, *given], columns)
     return subject, ranges
 
 
@@ -134,7 +141,7 @@ def _prepared(
 def _diagram(model: Model, along: Mapping[str, Any]) -> tuple[Subject, tuple[Range, ...], Diagram]:
     subject, field, ranges = _prepared(model, along, 1, "K=(0.5, 8)")
     give_notice(model, subject.equations, stacklevel=3)
-    key = (field.equations, ranges, tuple(model.params.values()), tuple(model.states.values()))
+    key = (field.equations, ranges, tuple(model.params.values()), tuple(model.states.values()), model._links)
     found = next((known for its_key, known in list(_LATEST) if its_key == key), None)
     if found is None:
         with np.errstate(all="ignore"):

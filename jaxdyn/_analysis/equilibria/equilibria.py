@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from ..._errors import JaxdynError
 from ..._model.model import Model
-from ..._points.resolve import as_points
+from ..._points.following import suited
 from ..._system.invariants.notice import give_notice
 from ..field import Field, defaults, refuse_clashes
 from ..subject import Subject, subject_of
@@ -48,6 +48,8 @@ def equilibria(
         out: A Parquet file to write. It holds `eigenvalues_real` and `eigenvalues_imag`.
         progress: Whether to show a progress bar.
     """
+    if isinstance(model, Model) and points is not None:
+        model, points = suited(model, points)
     subject, params, leading = _parameter_rows(subject_of(model, "the search for equilibria"), points)
     field, extra = subject.field, subject.growth_columns
     extra += ["survivors", *(f"invasion_{name}" for name in model.states)] if model.nonnegative else []
@@ -90,7 +92,6 @@ def _parameter_rows(subject: Subject, points: Any) -> tuple[Subject, np.ndarray,
     """The parameters at each point, and the columns that say which point it is."""
     if points is None:
         return subject.varying(()), defaults(subject.model)[None], pd.DataFrame(index=[0])
-    points = as_points(subject.whole, points)
     if len(points) > _MAX_POINTS:
         raise JaxdynError(
             f"equilibria holds its table in memory, and takes at most {_MAX_POINTS:,} points, not "

@@ -5,9 +5,8 @@ works out its states, parameters and rates.
 """
 
 import importlib.util
-import warnings
 
-from ..._errors import JaxdynError
+from ..._errors import JaxdynError, warn_caller
 from ..._model.model import Model
 from .markup import screened
 from .system import System
@@ -28,5 +27,5 @@ def sbml_model(text: str, name: str) -> Model:
         raise JaxdynError(f"{name}: {error}") from None
     model = system.model(name)
     for caveat in system.caveats():
-        warnings.warn(f"{name}: {caveat}", stacklevel=4)
+        warn_caller(f"{name}: {caveat}")
     return model

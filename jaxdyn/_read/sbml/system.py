@@ -30,6 +30,7 @@ class System:
         states = sorted(self._states, key=lambda state: self._places[self._states[state].id])
         rates = {state: self._rate(state) for state in states}
         self._starts = {state: self._starting_value(state) for state in states}
+        self._notes = [self._state_start(state) for state in states]
         if not states:
             # A model needs a state, and its rules may still be worth a trajectory.
             clock = unused_name("elapsed_time", self._quantities)
@@ -53,11 +54,12 @@ class System:
                 for each in self._quantities.values()
                 if each.meaning and any(each.id in names for names in (self._starts, params, self._outputs))
             },
+            _links=self._values.links(self._notes, renamed),
         )
 
     def caveats(self) -> list[str]:
         assumed = [f"no value is given for {listed(self._taken_as_one)}, so it is taken as 1."]
-        return self._network.caveats + (assumed if self._taken_as_one else []) + self._values.caveats()
+        return self._network.caveats + (assumed if self._taken_as_one else [])
 
     def _mended(self, formulas: dict[str, Node]) -> dict[str, Node]:
         nodes = self._graph.rewritten(list(formulas.values()), with_slope_at_zero)
@@ -174,7 +176,7 @@ class System:
         value = self._graph.number(quantity.value)
         if quantity.value_is_concentration == quantity.is_concentration:
             return value
-        size = self._values.default(self._start(self._quantities[quantity.compartment]))
+        size = self._start(self._quantities[quantity.compartment]).at(self._values.params)
         return value / size if quantity.is_concentration else value * size
 
     def _opening(self, formula: Formula) -> Node:
@@ -201,8 +203,7 @@ class System:
         return self._graph.noting(state, self._opening_amount(quantity))
 
     def _starting_value(self, state: str) -> float:
-        (formula,) = self._state_start(state).operands
-        value = self._values.start(state, formula)
+        value = self._state_start(state).at(self._values.params)
         if not math.isfinite(value):
             raise fault(self._states[state].line, f"{state!r} starts at {value}. Give it a finite value.")
         return value

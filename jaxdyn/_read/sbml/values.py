@@ -1,51 +1,57 @@
-"""Turns formulas for time zero into a model's numbers, and remembers what then no longer follows what."""
+"""Turns formulas for time zero into a model's numbers, and remembers what is computed from what."""
 
+import dataclasses
+import hashlib
 import math
+from collections.abc import Mapping
+from typing import Any
 
+from ..._model.links import Links, Start
 from ..expressions.graph import Node
-from .faults import listed
+from ..expressions.program import Program, program_of
 
 
 class Values:
-    """A field sees the parameters but not the start, and a start is a plain number. So a constant can follow
-    the parameters that it is computed from, but not a start, and a start can follow nothing.
-    """
+    """In these formulas the start of a state stands under a note with the state's name."""
 
     def __init__(self) -> None:
         self.params: dict[str, float] = {}
-        self._left_behind: dict[str, list[str]] = {}  # a name, and those that it should follow and cannot
+        self._from_starts: dict[str, list[str]] = {}
 
     def constant(self, name: str, formula: Node) -> Node:
         """A new parameter, unless the formula has parameters to follow, or a value that none can have."""
         graph = formula.graph
-        self._note(f"the constant {name}", formula, "note")
-        (formula,) = graph.rewritten([formula], _without_note)
+        if starts := formula.labels("note"):
+            self._from_starts[name] = starts
+        (formula,) = graph.rewritten([formula], lambda node: node.operands[0] if node.op == "note" else node)
         if formula.number is None or not math.isfinite(formula.number):
             return formula
         self.params[name] = formula.number
         return graph.leaf("parameter", name)
 
-    def start(self, name: str, formula: Node) -> float:
-        self._note(f"the start of {name}", formula, "note", "parameter")
-        return self.default(formula)
+    def links(self, notes: list[Node], renamed: Mapping[str, str]) -> Links:
+        """From the note on each state's start."""
 
-    def default(self, formula: Node) -> float:
-        """Its value with the file's own parameters and starts."""
-        return formula.at(self.params)
+        def public(name: str) -> str:
+            return renamed.get(name, name)
 
-    def caveats(self) -> list[str]:
-        if not self._left_behind:
-            return []
-        links = listed(f"{subject} (from {listed(names)})" for subject, names in self._left_behind.items())
-        return [
-            f"these are computed once, from the file's values: {links}. They do not follow when you change "
-            "or sweep what they come from, so set both, as a table of points can."
-        ]
+        def as_source(node: Node) -> Node:
+            return node.graph.leaf("parameter", public(node.label)) if node.op == "note" else node
 
-    def _note(self, subject: str, formula: Node, *ops: str) -> None:
-        if sources := [node.label for node in formula.graph.parts([formula]) if node.op in ops]:
-            self._left_behind[subject] = sources
+        starts = {}
+        for note in sorted(notes, key=lambda node: node.index):  # so each comes after those within it
+            (formula,) = note.graph.rewritten(note.operands, as_source)
+            if sources := formula.labels("parameter"):
+                program = program_of(formula)
+                digest = hashlib.sha256(repr(program.steps).encode()).hexdigest()
+                starts[public(note.label)] = Start(tuple(sources), _InNumpy(program), digest)
+        constants = {public(name): tuple(map(public, used)) for name, used in self._from_starts.items()}
+        return Links(starts, constants)
 
 
-def _without_note(node: Node) -> Node:
-    return node.operands[0] if node.op == "note" else node
+@dataclasses.dataclass(frozen=True)
+class _InNumpy:
+    program: Program
+
+    def __call__(self, sources: Mapping[str, Any]) -> Any:
+        return self.program.in_numpy(None, None, sources)[0]

@@ -167,19 +167,6 @@ def test_a_computed_constant_follows_its_parameters():
     assert shown(model, "k", half_life=1) == pytest.approx(math.log(2))
 
 
-def test_what_cannot_follow_a_sweep_is_named_in_a_warning():
-    with pytest.warns(UserWarning, match=r"constant total \(from .*x.*start of x \(from dose\).*set both"):
-        model = read(
-            parameter("dose", 3),
-            parameter("total"),
-            state("x", None, "-x"),
-            state("y", 1, "total - y"),
-            initially("x", "2 * dose"),
-            initially("total", "x + y + rateOf(x) / 2"),
-        )
-    assert (model.states, rates(model)["y"]) == ({"x": 6, "y": 1}, 6 + 1 - 3 - 1)
-
-
 @pytest.mark.parametrize(
     ("size", "product", "law", "warning", "rate"),
     [
@@ -224,3 +211,13 @@ def test_a_file_gives_its_closed_form_through_the_public_functions(tmp_path):
     course = jaxdyn.trajectory(jaxdyn.read_model(path).with_values(decay_k=1), 3, times=t)
     np.testing.assert_allclose(course["A"], 4 * np.exp(-t) / (1 + t**2), rtol=1e-7)
     np.testing.assert_allclose(course["amount"], 4 * np.exp(-t), rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("declared", "saved"),
+    [("ISO-8859-7", "iso8859-7"), ("Shift_JIS", "shift_jis"), ("UTF-16", "utf-16"), ("UTF-16", "utf-8")],
+)
+def test_a_file_is_read_in_the_encoding_that_it_declares(tmp_path, declared, saved):
+    text = sbml.document(compartment(), species("A", 1, name="NF-κB α")).replace("UTF-8", declared)
+    (tmp_path / "m.xml").write_bytes(text.encode(saved))
+    assert jaxdyn.read_model(tmp_path / "m.xml").meanings == {"A": "NF-κB α"}
