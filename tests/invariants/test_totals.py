@@ -86,7 +86,15 @@ def routed(x, y, z):
     return [z * x / (x + y) - x, z * y / (x + y) - y, x + y - z]
 
 
+def in_pieces(a, b):
+    flux = a
+    for k in range(40):
+        flux = jnp.where(a > k, k * b, flux)
+    return [b - flux, flux - b]
+
+
 FOUND = {
+    "many_pieces": (in_pieces, "a b", "", ["a + b"]),
     "moieties": (enzyme, "S E C P", "", ["S + C + P", "E + C"]),
     "dimer": (lambda m, d: [2 * d - 2 * m**2, m**2 - d], "m d", "", ["m + 2*d"]),
     "difference": (lambda a, b: [1 - a * b, 1 - a * b], "a b", "", ["a - b"]),

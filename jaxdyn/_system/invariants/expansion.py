@@ -100,7 +100,9 @@ class Expansion:
         name, *rest = node.text.split()
         if name == "select":
             condition, a, b = operands
-            return plus(b, self._product(condition, minus(a, b)))
+            chosen = plus(b, self._product(condition, minus(a, b)))
+            # Each choice in a chain, as in a table of many pieces, would double the terms.
+            return self.bracketed(chosen) if len(chosen) > _LONGEST_PRODUCT else chosen
         if node.dtype == BOOL:
             return self._condition(node.text, rest[0] if name == "fcmp" else name, *operands)
         if node.dtype != FLOAT:
