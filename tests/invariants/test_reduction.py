@@ -111,14 +111,13 @@ def test_everything_may_be_set_aside():
     assert reduction(lambda x, v: [v, -1 + 0 * v], "xv")[1].core is None
 
 
-SIRS = """
+EXCHANGE = """
 import jax.numpy as jnp, jaxdyn
 
-def sirs(t, y, p):
-    S, I, R, cases = y
-    return jnp.stack([R - p["b"] * S * I, p["b"] * S * I - I, I - R, p["b"] * S * I])
+def exchange(t, y, p):
+    return jnp.array([1, -1]) * (y[1] - p["b"] * y[0])
 
-model = jaxdyn.Model(sirs, {"S": 0.9, "I": 0.1, "R": 0, "cases": 0}, {"b": 2}, nonnegative=True)
+model = jaxdyn.Model(exchange, {"A": 1, "B": 1}, {"b": 2})
 """
 
 
@@ -137,9 +136,9 @@ def test_one_notice_names_the_structure_and_the_remedy():
 
 
 def test_a_command_gives_the_notice_once(tmp_path):
-    (tmp_path / "sirs.py").write_text(SIRS)
-    command = ["bifurcations", f"{tmp_path / 'sirs.py'}:model", "--vary", "b=0.5:2"]
-    with pytest.warns(jaxdyn.ReductionWarning, match=r"S \+ I \+ R") as notices:
+    (tmp_path / "exchange.py").write_text(EXCHANGE)
+    command = ["bifurcations", f"{tmp_path / 'exchange.py'}:model", "--vary", "b=0.5:2"]
+    with pytest.warns(jaxdyn.ReductionWarning, match=r"A \+ B") as notices:
         assert main([*command, "--branches", str(tmp_path / "branches.csv")]) == 0
     assert [each.category for each in notices].count(jaxdyn.ReductionWarning) == 1
 
