@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import math
+import os
 import runpy
 import sys
 import traceback
@@ -159,6 +160,9 @@ def load_model(text: str) -> Model:
     if not file:
         built_in = built_in_models()
         if name not in built_in:
+            for suffix in _model_files.SUFFIXES:
+                if os.path.isfile(name + suffix):
+                    raise JaxdynError(f"{name!r} is not a built-in model. For the file, give {name}{suffix}.")
             raise unknown_name(
                 name, built_in, "a built-in model (your own is FILE.ode, FILE.xml or FILE.py:NAME)"
             )

@@ -11,13 +11,13 @@ from typing import Any
 from .._errors import JaxdynError
 from .._model.model import Model
 
-_SUFFIXES = (".ode", ".xml", ".sbml")
+SUFFIXES = (".ode", ".xml", ".sbml")
 
 
 def is_model_file(text: str) -> bool:
     """By its suffix, or else because it is a file with a suffix that is not Python's."""
     suffix = Path(text).suffix.lower()
-    return suffix in _SUFFIXES or (suffix not in ("", ".py") and os.path.isfile(text))
+    return suffix in SUFFIXES or (suffix not in ("", ".py") and os.path.isfile(text))
 
 
 def add_overrides(parser: argparse.ArgumentParser) -> None:

@@ -19,6 +19,8 @@ class Links:
     starts: Mapping[str, Start] = dataclasses.field(default_factory=dict)
     # Constants, with the starts that they come from. A field does not see the start, so they cannot follow.
     constants: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
+    # The file's other names, each with why it cannot be given a value.
+    fixed: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     def following(self, given: Collection[str]) -> dict[str, Start]:
         """The starts that move with these names, and are not themselves among them."""
@@ -33,6 +35,7 @@ class Links:
         return Links(
             {state: start for state, start in self.starts.items() if state not in names},
             {constant: sources for constant, sources in self.constants.items() if constant not in names},
+            self.fixed,
         )
 
     def warn_of_constants(self, given: Collection[str], params: Collection[str]) -> None:

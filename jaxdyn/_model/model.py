@@ -131,8 +131,15 @@ class Model:
         )
 
     def _require_name(self, name: str) -> None:
-        if name not in self.states and name not in self.params:
-            raise unknown_name(name, [*self.states, *self.params], f"a state or parameter of {self.name}")
+        known, what = [*self.states, *self.params], f"a state or parameter of {self.name}"
+        if name in known:
+            return
+        if name in self._links.fixed:
+            raise JaxdynError(f"{name!r} is not {what}: {self._links.fixed[name]}")
+        for meant in known:
+            if self.meanings.get(meant) == name:
+                raise JaxdynError(f"{name!r} is not {what}, but the meaning of {meant!r}. Use that name.")
+        raise unknown_name(name, known, what + ", but an output" * (name in self.outputs))
 
     def _check_names(self) -> None:
         if not 1 <= len(self.states) <= MAX_STATES:

@@ -51,6 +51,7 @@ def completed(
     if nonnegative is None:
         nonnegative = are_populations(model, probes, {})
     choices = [_SIGNS[bool(nonnegative)], _angles_text(model), _period_text(model, timed)]
+    choices += ["every start at 0"] * (not any(model.states.values()))  # as when the init line is forgotten
     description = f"{model.description} {_HEADING}{'; '.join(filter(None, choices))}.".strip()
     return dataclasses.replace(model, nonnegative=bool(nonnegative), description=description)
 

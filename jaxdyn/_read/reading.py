@@ -88,7 +88,7 @@ def _model(language: str, content: str, given: dict[str, Any], name: str, source
     if language == "sbml":
         from .sbml import sbml_model
 
-        bare = sbml_model(content, name)
+        bare = sbml_model(content, name, source)
     else:
         bare = xppaut_model(content, name, source)
     model = completed(bare, **given).reduced()

@@ -149,3 +149,13 @@ def test_damaged_text_is_read_or_refused_and_nothing_else(seed=0, count=1500, tr
         for model in models[:traced]:
             y = np.zeros(len(model.states))
             assert jax.eval_shape(model.field.__call__, 0.0, y, model.params).shape == y.shape
+
+
+@pytest.mark.parametrize(
+    "name, fix", [("k", "declare it as par k="), ("n", "range of a sum"), ("z", "but an output")]
+)
+def test_a_name_that_cannot_be_varied_says_why(name, fix):
+    model = jaxdyn.parse_model("x'=-k*sum(1,n)of(x)\nk=2\npar n=3\naux z=x")
+    with pytest.raises(jaxdyn.JaxdynError, match=fix):
+        jaxdyn.sweep(model, jaxdyn.grid(**{name: [1, 2]}))
+    assert "every start at 0" in model.description

@@ -12,11 +12,15 @@ from .markup import screened
 from .system import System
 
 
-def sbml_model(text: str, name: str) -> Model:
-    """The model that an SBML document describes, with nothing inferred and nothing reduced."""
+def sbml_model(text: str, name: str, source: str = "") -> Model:
+    """The model that an SBML document describes, with nothing inferred and nothing reduced.
+
+    Messages call the text `source`, or else `name`.
+    """
+    source = source or name
     if importlib.util.find_spec("libsbml") is None:
         raise JaxdynError(
-            f"{name} is SBML, which needs python-libsbml. In your clone of jaxdyn, install the extra: "
+            f"{source} is SBML, which needs python-libsbml. In your clone of jaxdyn, install the extra: "
             'pip install ".[sbml]".'
         )
     from .document import read_network
@@ -24,8 +28,8 @@ def sbml_model(text: str, name: str) -> Model:
     try:
         system = System(read_network(screened(text)))
     except JaxdynError as error:
-        raise JaxdynError(f"{name}: {error}") from None
+        raise JaxdynError(f"{source}{',' if str(error).startswith('line ') else ':'} {error}") from None
     model = system.model(name)
     for caveat in system.caveats():
-        warn_caller(f"{name}: {caveat}")
+        warn_caller(f"{source}: {caveat}")
     return model

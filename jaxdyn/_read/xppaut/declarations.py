@@ -70,9 +70,10 @@ class Declarations:
                 earlier.spelling != symbol.spelling
             )
             where = earlier.formula.line.place.rpartition(", ")[2]
-            raise line.error(
-                f"{symbol.spelling!r} is already {earlier.kind.value}, on {where}{case}. Declare it once."
-            )
+            fix = "Declare it once."
+            if (earlier.kind, symbol.kind) == (Kind.STATE, Kind.FIXED):
+                fix = f"For its start, write init {earlier.spelling}=..."
+            raise line.error(f"{symbol.spelling!r} is already {earlier.kind.value}, on {where}{case}. {fix}")
         if len(self.symbols) == MOST_NAMES:
             raise line.error(f"the text passes the limit of {MOST_NAMES:,} names.")
         self.symbols[name] = symbol
@@ -122,7 +123,8 @@ class Declarations:
             known = [each.spelling for each in self.symbols.values() if bool(each.arguments) == called]
             form = f"{used.spelling:.40}(x)=..." if called else f"par {used.spelling:.40}=1"
             guess = _guess(used.spelling, [*known, *(_BUILT_IN_FUNCTIONS if called else ())])
-            fix = f"{guess} Declare it, as in {form}".strip() + "." * (not called)
+            declare = f"{guess} If not, declare" if guess else "Declare"
+            fix = f"{declare} it, as in {form}" + "." * (not called)
         raise line.error(f"{used.spelling!r:.40} is not defined. {fix}")
 
 

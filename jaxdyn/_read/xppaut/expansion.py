@@ -98,7 +98,10 @@ class Expansion:
         unfinished = [each.spelling for each in self._unfinished]
         if symbol.spelling in unfinished:
             loop = " uses ".join([*unfinished[unfinished.index(symbol.spelling) :], symbol.spelling])
-            raise line.error(f"{symbol.spelling!r} is defined by itself ({loop}): an algebraic equation.")
+            raise line.error(
+                f"{symbol.spelling!r} is defined by itself ({loop}): an algebraic equation. For a rate of "
+                f"change, write {symbol.spelling}'=..."
+            )
         self._unfinished.append(symbol)
         index, self._index = self._index, None
         value = self._value(symbol.formula.tree, {}, line)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..._errors import JaxdynError
+from ..._model.links import Links
 from ..._model.model import MAX_STATES, Model
 from ..angles import turn_changes_nothing
 from ..expressions.graph import Node
@@ -44,7 +45,15 @@ def xppaut_model(text: str, name: str, source: str) -> Model:
     field, functions = programs(rates, outputs)
     notes = [f"Constants, since they set the range of a sum or an array: {', '.join(frozen)}."] * bool(frozen)
     notes += [f"Time counts from t0 = {first_time:g}."] * bool(first_time)
-    model = Model(field, starts, expansion.params, outputs=functions, name=name, description=" ".join(notes))
+    model = Model(
+        field,
+        starts,
+        expansion.params,
+        outputs=functions,
+        name=name,
+        description=" ".join(notes),
+        _links=Links(fixed=_why_fixed(declared, frozen)),
+    )
     return _with_folds(model, declared)
 
 
@@ -55,6 +64,14 @@ def _written_out(
     rates = {state.spelling: expansion.value(state.formula) for state in declared.of_kind(Kind.STATE)}
     outputs = {output: expansion.value(formula) for output, formula in _outputs(declared).items()}
     return rates, outputs, _starts(declared, expansion)
+
+
+def _why_fixed(declared: Declarations, frozen: list[str]) -> dict[str, str]:
+    """For each name that a user may take for a parameter."""
+    return dict.fromkeys(frozen, "it sets the range of a sum or an array, so change it in the text.") | {
+        each.spelling: f"it is {each.kind.value}. To vary it, declare it as par {each.spelling}=..."
+        for each in declared.of_kind(Kind.NUMBER, Kind.DERIVED, Kind.FIXED)
+    }
 
 
 def _starts(declared: Declarations, expansion: Expansion) -> dict[str, float]:

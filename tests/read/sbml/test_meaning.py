@@ -221,3 +221,8 @@ def test_a_file_is_read_in_the_encoding_that_it_declares(tmp_path, declared, sav
     text = sbml.document(compartment(), species("A", 1, name="NF-κB α")).replace("UTF-8", declared)
     (tmp_path / "m.xml").write_bytes(text.encode(saved))
     assert jaxdyn.read_model(tmp_path / "m.xml").meanings == {"A": "NF-κB α"}
+
+
+def test_a_display_name_is_answered_with_its_id():
+    with pytest.raises(jaxdyn.JaxdynError, match="meaning of 's17'"):
+        read(compartment(), species("s17", 1, name="cyclin")).with_values(cyclin=2)

@@ -95,7 +95,7 @@ FAULTS = {
 def test_a_refusal_names_the_line_and_the_cause(cause):
     text, culprit = FAULTS[cause]
     line = text[: text.index(culprit)].count("\n") + 1
-    with pytest.raises(JaxdynError, match=f"^trial: line {line}: .*{cause}"):
+    with pytest.raises(JaxdynError, match=f"^trial, line {line}: .*{cause}"):
         sbml_model(text, "trial")
 
 
