@@ -202,3 +202,7 @@ def test_choices_among_earlier_choices_are_not_written_out_again():
     chain = ";".join(f"q{k + 1}=if(q{k}>1)then(sqrt(q{k}))else(1/q{k})" for k in range(60))
     model = as_declared(f"q0=x;{chain};x'=q60;init x=0.25")
     assert at_start(model, model.field) == pytest.approx(1)
+
+
+def test_parameters_keep_the_order_of_their_declaration():
+    assert list(as_declared("q=b;x'=q+a;par a=1,b=2").params) == ["a", "b"]

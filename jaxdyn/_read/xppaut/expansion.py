@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Container, Iterator, Mapping
+from typing import Any
 
 from ..expressions.graph import Graph, Node, TooLarge
 from ..expressions.zeros import gated
@@ -29,8 +30,12 @@ class Expansion:
 
     def __init__(self, declared: Declarations, first_time: float = 0, constants: Container[str] = ()) -> None:
         self._graph = graph = Graph()
-        self._symbols, self._constants = declared.symbols, constants
-        self.params: dict[str, float] = {}
+        self._symbols = declared.symbols
+        self.params: dict[str, Any] = {
+            each.spelling: each.formula.tree
+            for each in declared.of_kind(Kind.PARAMETER)
+            if each.spelling not in constants
+        }
         self.shaping: set[str] = set()  # the parameters in the limits of a sum or the place in an array
         self._values = {"t": graph.leaf("time") + first_time, "pi": graph.number(math.pi)}
         states = declared.of_kind(Kind.STATE)
@@ -107,8 +112,7 @@ class Expansion:
         value = self._value(symbol.formula.tree, {}, line)
         self._index = index
         self._unfinished.pop()
-        if symbol.kind is Kind.PARAMETER and symbol.spelling not in self._constants:
-            self.params[symbol.spelling] = value.number
+        if symbol.kind is Kind.PARAMETER and symbol.spelling in self.params:
             value = self._graph.leaf("parameter", symbol.spelling)
         elif symbol.kind is Kind.DERIVED and value.varies:
             raise line.error(
