@@ -70,7 +70,7 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument(
-        "--states", nargs="+", type=int, choices=range(2, 31, 2), default=[2, 4, 6, 10, 30], metavar="N"
+        "--states", nargs="+", type=int, choices=range(2, 101, 2), default=[2, 4, 6, 10, 30], metavar="N"
     )
     parser.add_argument("--seconds", type=float, default=3, help="the least time for each measurement")
     args = parser.parse_args()

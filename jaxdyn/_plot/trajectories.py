@@ -151,8 +151,13 @@ def _wrapped(points: np.ndarray, angles: np.ndarray) -> np.ndarray:
 
 def _draw_equilibria(ax: Axes, model: Model, chosen: list[str]) -> Entries:
     from .._analysis.equilibria.equilibria import equilibria
+    from .._model.equations import trace
     from .._model.outputs import output_values, trace_outputs
+    from .._system.invariants.reduction import set_aside
 
+    shifted = {list(model.states)[state] for shift in set_aside(trace(model)).shifts for state in shift}
+    if shifted and not (set(model.states) - shifted).issuperset(chosen):
+        return []  # the equilibria are measured from a reference, and the trajectories are not
     found = equilibria(model)
     if set(chosen) & set(model.outputs) and len(found):
         y, p = found[list(model.states)].to_numpy(float), np.array(list(model.params.values()), float)
