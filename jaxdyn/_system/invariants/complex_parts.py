@@ -89,7 +89,7 @@ def _applied(eqn: Any, *operands: Any) -> Any:
         case "exp":
             return _Parts(jnp.exp(a.real) * jnp.cos(a.imag), jnp.exp(a.real) * jnp.sin(a.imag))
         case "mul":
-            return _product(a, *rest)
+            return _product(a, rest[0])
         case "square" | "integer_pow" if params.get("y", 2) > 0:
             return functools.reduce(_product, [a] * params.get("y", 2))
         case "div":

@@ -26,8 +26,8 @@ from .scalars import IN_NUMPY, scalar_graph
 
 # The atoms that are no function of JAX's. A GROUP is a sum in brackets; a STEP is 1 above zero, and else 0.
 INPUT, GROUP, STEP = "input", "group", "step"
-# What would be multiplied out to more terms than this stays in brackets: a product, a factor of such a product,
-# and a sum that is used many times, counted over all its uses.
+# What would be multiplied out to more terms than this stays in brackets: a product, a factor of such a
+# product, and a sum that is used many times, counted over all its uses.
 _LONGEST_PRODUCT, LONGEST_FACTOR, _MOST_COPIED = 400, 20, 30_000
 _MOST_TERMS = 300_000  # handled in all, which takes a few seconds
 _HIGHEST_POWER = 16  # that is multiplied out
