@@ -161,13 +161,14 @@ class Reference:
         growth = earlier.growth + last.growth
         settled = self.twinned_legs[len(self.twinned_legs) // 4 :]
         exponent = sum(leg.growth for leg in settled) / sum(leg.time for leg in settled)
-        if growth > CHAOTIC_GROWTH and last.growth > LASTING_SHARE * exponent * last.time:
-            return self._fate("chaos", exponent=exponent)
         torus = self._fate("torus", exponent=exponent)
+        moves = ((torus.high - torus.low) / self.flow.sizes(self.u) > SMALLEST_TORUS)[torus.alive].any()
+        # A neighbour also runs away from a point that rounding holds on an unstable root.
+        if moves and growth > CHAOTIC_GROWTH and last.growth > LASTING_SHARE * exponent * last.time:
+            return self._fate("chaos", exponent=exponent)
         weights = arrival.weights_of(self.flow, torus.low, torus.high, torus.alive)
         drift = np.maximum(np.abs(last.low - earlier.low), np.abs(last.high - earlier.high)) * weights
         may_close = 0 < last.returns[0] < QUICK_RETURN * last.time and self.steps < SLOWEST_CLOSING
-        moves = ((torus.high - torus.low) / self.flow.sizes(self.u) > SMALLEST_TORUS)[torus.alive].any()
         is_steady = drift.max() < TORUS_DRIFT and (self._persisting(last) <= torus.alive).all()
         if abs(growth) < TORUS_GROWTH and moves and is_steady and not may_close:
             return torus

@@ -96,9 +96,9 @@ class Case:
         point = {"t": t + zero[0], "u": u, "span": span + zero, "sign": sign + zero, "p": p}
         return self.run(chart_jacobian, self.system, lanes=32, **point).matrix
 
-    def linearised(self, y: Array, p: Array) -> tuple[Array, Array]:
-        """The rates and the Jacobian at time zero, within the totals."""
-        if self.system.totals:
+    def linearised(self, y: Array, p: Array, within_totals: bool = True) -> tuple[Array, Array]:
+        """The rates and the Jacobian at time zero."""
+        if self.system.totals and within_totals:
             f, matrix = self.run(within_level, self.system, lanes=32, y=y, p=p)
         else:
             f = self.run(rates, self.system.equations, t=np.zeros(y.shape[1]), y=y, p=p).f

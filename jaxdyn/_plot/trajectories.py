@@ -110,7 +110,7 @@ def plot_phase_portrait(
     entries: Entries = [(line, "trajectory"), (start, "start")]
     if model is not None and autonomous:
         entries += _draw_equilibria(ax, model, chosen)
-        if set(chosen) == set(model.states):
+        if len(chosen) == 2 and set(chosen) == set(model.states):
             entries += _draw_field(ax, model, chosen)
     style.label(ax, chosen[0], chosen[1], model.name if model else None)
     if len(chosen) == 3:

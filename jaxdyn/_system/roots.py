@@ -40,11 +40,17 @@ def balanced(f: Any, matrix: Any, magnitude: Any, xp: Any = np) -> Any:
 
 
 def confirmed(
-    equations: Equations, field: Linearised, y: np.ndarray, p: np.ndarray, start: np.ndarray
+    equations: Equations,
+    field: Linearised,
+    y: np.ndarray,
+    p: np.ndarray,
+    start: np.ndarray,
+    plain: Linearised | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which of the points `y` are roots, and where: a few more steps may be needed along the slow modes.
 
-    `start` is a state with the usual sizes, none of them zero.
+    `start` is a state with the usual sizes, none of them zero. `plain` is the model's own field, where
+    `field` is that within its totals.
     """
     population, y = np.array(equations.nonnegative)[:, None], y.copy()
     start = np.broadcast_to(start, y.shape)
@@ -65,7 +71,7 @@ def confirmed(
     # Only a field with corners or jumps can truly be zero on part of a face, and not on all of it.
     if is_root.any() and not equations.switches:
         some = (a[:, is_root] for a in (y, p, np.abs(y) + floor, start * ~held))
-        is_root[is_root.copy()] = ~_on_plateau(field, population, *some)
+        is_root[is_root.copy()] = ~_on_plateau(plain or field, population, *some)
     return is_root, y
 
 

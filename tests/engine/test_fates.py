@@ -192,6 +192,26 @@ def test_forced_chaos_that_is_decided_as_the_steps_run_out_ends_at_phase_zero():
     assert len(cut_short) and list(cut_short.final_clock) == pytest.approx([1] * len(cut_short), abs=1e-4)
 
 
+def test_a_fast_rotation_in_long_steps_has_its_least_period():
+    """Two machines spin together. The first near returns come after several turns."""
+
+    def field(t, y, p):
+        flow = 0.8231547063412945 * jnp.sin(y[0] - y[1])
+        pulls = [
+            0.7379174784712019 - 1.5133344715557668 * jnp.sin(y[0]) - flow,
+            0.828379243559844 - 1.2884496393065714 * jnp.sin(y[1]) + flow,
+        ]
+        return [y[2], y[3], *(pull - 0.098607030715205 * v for pull, v in zip(pulls, y[2:], strict=True))]
+
+    start = {"a": -2.745439571928385, "b": 1.9718584108650976, "u": -0.1302049568913084, "v": 0.0587982296238}
+    table = rows(
+        jaxdyn.Model(field, start, angles=["a", "b"]), jaxdyn.grid(a=start["a"] + 1e-3 * np.arange(200))
+    )
+    spinning = table.query("outcome == 'limit_cycle' and mean_u > 7 and mean_v > 7")
+    assert len(spinning) > 10
+    assert (spinning.period * spinning.mean_u).to_numpy() == pytest.approx(2 * np.pi, rel=1e-4)
+
+
 def test_stiff_linear_growth_is_no_blow_up():
     def field(s, z, r):
         return [0.05 - 0.01 * s * z, 0.005 * s * z + 1e-4 * r, 0.005 * s * z - 1e-4 * r]

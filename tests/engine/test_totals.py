@@ -51,6 +51,18 @@ def test_a_model_that_is_not_reduced_is_neutral_across_its_total():
     assert list(table.exponent) == pytest.approx([0, 0.8], abs=1e-12)
 
 
+def test_a_line_of_equilibria_within_the_total_is_neutral():
+    """With no loss of immunity, the final size solves ln(s/s₀) = −β·(1 − s)."""
+
+    def field(s, i, r, waning):
+        return [waning * r - 2 * s * i, 2 * s * i - i, i - waning * r]
+
+    model = model_of(field, {"s": 0.9, "i": 0.1, "r": 0}, {"waning": 0}).reduced()
+    row = rows(model, grid(waning=[0])).iloc[0]
+    assert (row.outcome, row.survivors) == ("neutral_equilibrium", "s+r")
+    assert np.log(row.final_s / 0.9) == pytest.approx(-2 * (1 - row.final_s), rel=1e-6)
+
+
 def driven_enzyme(x, u, e, f, g, b, k):
     """A Brusselator turns an enzyme through three forms."""
     first, second, third = 1e3 * x**3 * e, 1e4 * f * u, k * u * g

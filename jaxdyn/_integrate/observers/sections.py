@@ -13,6 +13,10 @@ from ..stepping import Cursor
 
 # Distances are the largest over the states, each in units of its span.
 LOOP_RADIUS = 0.5  # a return within this counts as a loop
+# Interpolation is too rough to tell an exact return, except near a step's ends. So a step that crosses within
+# so many times that distance, at a fraction θ with θ(1 − θ) above the second number, is cut to end just
+# beyond.
+_NEARLY_EXACT, _MID_STEP, _JUST_BEYOND = 300, 0.02, 1.01
 _LEAST_FRACTION = 1e-12  # of a step, since a landing of length zero means none
 
 
@@ -44,6 +48,7 @@ class _Returns(NamedTuple):
     loops: jax.Array
     first_step: jax.Array  # the size that suits the start
     landing: jax.Array  # the size of the step that ends on the section, once that is known; else 0
+    closer: jax.Array  # the same for one that ends just beyond it
 
 
 class PoincareSection(Observer):
@@ -73,10 +78,10 @@ class PoincareSection(Observer):
         self.origin, self.velocity = at.x.u, at.k.u
         self.heading = jnp.where(self.forced, 0, direction(at.k.u / self.span))
         zero = jnp.zeros_like(at.h)
-        return _Returns(zero > 0, zero, at.h, zero)
+        return _Returns(zero > 0, zero, at.h, zero, zero)
 
     def shorten(self, memory: _Returns, at: Cursor, h: jax.Array) -> jax.Array:
-        h = jnp.where(memory.landing > 0, memory.landing, h)
+        h = jnp.where(memory.landing > 0, memory.landing, jnp.where(memory.closer > 0, memory.closer, h))
         return jnp.minimum(h, self._strobe(memory) - at.t) if self.system.equations.forced else h
 
     def observe(self, memory: _Returns, step: Step) -> tuple[Any, Step]:
@@ -91,7 +96,10 @@ class PoincareSection(Observer):
         looped = step.moved & ~landing & (side[0] < 0) & (side[1] >= 0) & (distance < LOOP_RADIUS)
         # The step that crosses is taken again, shortened to end on the section.
         redo = stored(looped & self._ends(start.t + fraction * h, distance))
-        step = step._replace(moved=stored(step.moved & ~redo), tried=step.tried & ~redo)
+        unsure = (distance < _NEARLY_EXACT * self.exact) & (fraction * (1 - fraction) > _MID_STEP)
+        unsure = stored(looped & ~redo & unsure)
+        looped &= ~unsure
+        step = step._replace(moved=stored(step.moved & ~redo & ~unsure), tried=step.tried & ~redo & ~unsure)
         returned = step.moved & landing
         if self.system.equations.forced:
             step, strobed = _ending_at(step, self._strobe(memory))
@@ -102,6 +110,7 @@ class PoincareSection(Observer):
             loops=memory.loops + looped,
             first_step=jnp.where(step.moved & (start.t == 0), step.end.h, memory.first_step),
             landing=jnp.where(redo, jnp.maximum(fraction, _LEAST_FRACTION) * h, 0),
+            closer=jnp.where(unsure, _JUST_BEYOND * fraction * h, 0),
         ), step
 
     def finished(self, memory: _Returns, at: Cursor) -> Any:

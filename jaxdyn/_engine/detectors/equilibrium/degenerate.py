@@ -1,5 +1,7 @@
 """Evidence on roots that are neutral, unstable, singular or ill-conditioned, or on a face never left."""
 
+import functools
+
 import numpy as np
 
 from ...._integrate.stepping import ROUNDING
@@ -19,7 +21,10 @@ from .evidence import MOST_ITERATIONS, Evidence, nearest_root
 def confirm(case: Case, points: Trajectories, y: Array) -> tuple[Array, Array]:
     """Which of `y` are roots indeed, and where exactly."""
     usual = _usual_size(case, points)
-    is_root, exact = confirmed(case.system.equations, case.linearised, y, case.params(points.index), usual)
+    plain = functools.partial(case.linearised, within_totals=False)
+    is_root, exact = confirmed(
+        case.system.equations, case.linearised, y, case.params(points.index), usual, plain
+    )
     near = np.abs(exact - y) <= Capture.NEGLIGIBLE * np.maximum(np.abs(y), np.abs(usual))
     return is_root & near.all(axis=0), exact
 
