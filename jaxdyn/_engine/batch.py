@@ -53,7 +53,9 @@ class Record:
                 given[field.name] = cast(Record, field.type).new(shape)
             elif field.name not in given:
                 rank, value = field.metadata["rank"], field.metadata["value"]
-                given[field.name] = np.full(shape[:1] * rank + shape[1:], value)
+                # Zeros take no memory until they are written, and most never are.
+                size = shape[:1] * rank + shape[1:]
+                given[field.name] = np.full(size, value) if value else np.zeros(size, type(value))
         return cls(**given)
 
     def take(self, positions: Array, axis: int = -1) -> Self:

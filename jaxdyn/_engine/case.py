@@ -96,13 +96,16 @@ class Case:
         point = {"t": t + zero[0], "u": u, "span": span + zero, "sign": sign + zero, "p": p}
         return self.run(chart_jacobian, self.system, lanes=32, **point).matrix
 
-    def linearised(self, y: Array, p: Array, within_totals: bool = True) -> tuple[Array, Array]:
-        """The rates and the Jacobian at time zero."""
-        if self.system.totals and within_totals:
-            f, matrix = self.run(within_level, self.system, lanes=32, y=y, p=p)
-        else:
-            f = self.run(rates, self.system.equations, t=np.zeros(y.shape[1]), y=y, p=p).f
-            matrix = self.jacobian(y, p)
+    def rates(self, y: Array, p: Array) -> Array:
+        """At time zero."""
+        f = self.run(rates, self.system.equations, t=np.zeros(y.shape[1]), y=y, p=p).f
+        return self.system.at_zeros(f, y)
+
+    def linearised(self, y: Array, p: Array) -> tuple[Array, Array]:
+        """The rates and the Jacobian at time zero, within the totals."""
+        if not self.system.totals:
+            return self.rates(y, p), self.jacobian(y, p)
+        f, matrix = self.run(within_level, self.system, lanes=32, y=y, p=p)
         return self.system.at_zeros(f, y), matrix
 
     def on_level(self, points: Trajectories, u: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from .._errors import JaxdynError
 from .._integrate.kernels import Leg, travel
 from .._integrate.stepping import Method
-from .._system.field import forcing, rates
+from .._system.field import forcing
 from .._system.spectrum import LARGEST_LANEWISE
 from .batch import Array, Inputs, by_kind, pick, put
 from .case import Case
@@ -36,7 +36,7 @@ _NEWBORN = 1e-6  # stands in for the zero that a population has left, as a share
 def set_off(case: Case, index: Array) -> tuple[Trajectories, Array]:
     """The points at time zero, and the field there."""
     system, y = case.system, pick(case.starts, index)
-    f = _field_at_start(case, index, y)
+    f = case.rates(y, case.params(index))
     if np.isnan(f).any():
         _step_off_removable(case, index, y, f)
     u, sign = system.chart(y)
@@ -67,11 +67,6 @@ def set_off(case: Case, index: Array) -> tuple[Trajectories, Array]:
     return points, f
 
 
-def _field_at_start(case: Case, index: Array, y: Array) -> Array:
-    f = case.run(rates, case.system.equations, t=np.zeros(len(index)), y=y, p=case.params(index)).f
-    return case.system.at_zeros(f, y) if np.isnan(f).any() else f
-
-
 def _step_off_removable(case: Case, index: Array, y: Array, f: Array) -> None:
     """Moves a start a hair off a 0/0, such as u/(1 − e⁻ᵘ) at 0, where the field is the same on both sides."""
     at = np.flatnonzero(np.isnan(f).any(axis=0))
@@ -80,7 +75,8 @@ def _step_off_removable(case: Case, index: Array, y: Array, f: Array) -> None:
     freed = np.where(start == 0, ~case.system.keeps_zero, np.abs(start))
     for hair in (start, freed, freed * np.linspace(1, 2, len(y))[:, None]):
         above, below = (
-            _field_at_start(case, index[at], start + side * hair) for side in (Accuracy.HAIR, -Accuracy.HAIR)
+            case.rates(start + side * hair, case.params(index[at]))
+            for side in (Accuracy.HAIR, -Accuracy.HAIR)
         )
         broken = np.isnan(pick(f, at))
         same = (

@@ -16,6 +16,7 @@ from .newton import step_equations
 from .structure import rates_that_vanish
 
 Linearised = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+Rates = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 RESIDUAL = 1e-8  # of a rate, over its linear terms: the square root of rounding, as at a double root
 # The shift of a confirming step, over a state's usual rate and over its own. On a line of roots it bounds the
@@ -45,12 +46,12 @@ def confirmed(
     y: np.ndarray,
     p: np.ndarray,
     start: np.ndarray,
-    plain: Linearised | None = None,
+    plain: Rates | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which of the points `y` are roots, and where: a few more steps may be needed along the slow modes.
 
-    `start` is a state with the usual sizes, none of them zero. `plain` is the model's own field, where
-    `field` is that within its totals.
+    `start` is a state with the usual sizes, none of them zero. `plain` gives the model's own rates,
+    where `field` is that within its totals.
     """
     population, y = np.array(equations.nonnegative)[:, None], y.copy()
     start = np.broadcast_to(start, y.shape)
@@ -71,7 +72,7 @@ def confirmed(
     # Only a field with corners or jumps can truly be zero on part of a face, and not on all of it.
     if is_root.any() and not equations.switches:
         some = (a[:, is_root] for a in (y, p, np.abs(y) + floor, start * ~held))
-        is_root[is_root.copy()] = ~_on_plateau(plain or field, population, *some)
+        is_root[is_root.copy()] = ~_on_plateau(plain or (lambda y, p: field(y, p)[0]), population, *some)
     return is_root, y
 
 
@@ -99,7 +100,7 @@ def _slow_step(
 
 
 def _on_plateau(
-    field: Linearised,
+    field: Rates,
     population: np.ndarray,
     y: np.ndarray,
     p: np.ndarray,
@@ -111,23 +112,28 @@ def _on_plateau(
     By the identity theorem no analytic rate is like that, so it has underflowed or saturated.
     """
     level = np.zeros(y.shape, bool)
+
+    def nudged(side: np.ndarray, nudges: tuple[float, ...]) -> np.ndarray:
+        rates = field(np.hstack([y + nudge * side for nudge in nudges]), np.tile(p, len(nudges)))
+        return np.array(np.split(rates, len(nudges), axis=1))
+
     for side in (magnitude * _uneven(len(y)), -magnitude * _uneven(len(y))):
-        zero = (magnitude > 0) & np.any([field(y + nudge * side, p)[0] == 0 for nudge in _FAR], axis=0)
+        zero = (magnitude > 0) & (nudged(side, _FAR) == 0).any(axis=0)
         if zero.any():
             # A narrow well is level far off too.
-            near = np.abs([field(y + nudge * side, p)[0] for nudge in _NEAR])
+            near = np.abs(nudged(side, _NEAR))
             level |= zero & ~((near[:-1] > _RESPONSE * near[1:]) & (near[1:] > 0)).any(axis=0)
     suspects = np.flatnonzero(level.any(axis=0))
     for first in range(0, len(suspects), _FACES_A_CALL):
         at = suspects[first : first + _FACES_A_CALL]
         rates = functools.partial(_rates, field, np.repeat(p[:, at], _PROBES, axis=1))
-        at_start = field(faces[:, at], p[:, at])[0] == 0
+        at_start = field(faces[:, at], p[:, at]) == 0
         level[:, at] &= ~(at_start & rates_that_vanish(rates, faces[:, at], population, _PROBES))
     return np.any(level, axis=0)
 
 
-def _rates(field: Linearised, p: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return field(y, p)[0]
+def _rates(field: Rates, p: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return field(y, p)
 
 
 def _uneven(size: int) -> np.ndarray:

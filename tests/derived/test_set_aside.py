@@ -65,6 +65,16 @@ def test_a_small_slow_source_is_waited_for():
     assert_allclose(swept(model, k=[1, 1e-12]).to_pandas()["final_sum"], 1.0001, rtol=1e-7)
 
 
+def test_a_total_gives_the_limit_that_a_power_law_approaches():
+    def dimers(t, y, p):
+        return jnp.stack([-2 * y[0] ** 2, y[0] ** 2, y[0]])
+
+    model = Model(dimers, {"monomer": 3, "dimer": 1, "exposure": 0}, nonnegative=True).reduced()
+    row = swept(model, monomer=[3]).nearest(monomer=3)
+    assert row["final_dimer"] == pytest.approx(2.5, rel=1e-7)
+    assert np.isnan(row["final_exposure"])
+
+
 def test_counters_on_a_cycle():
     row, drifting = (ring().nearest(mu=1, drift=drift) for drift in (0, 1e-3))
     assert_allclose(figures(row, "swing"), (4, 6, 5), atol=1e-5)

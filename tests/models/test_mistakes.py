@@ -60,7 +60,7 @@ def test_bad_declaration(changes, message):
         (lambda t, y, p: np.array([y[1], y[0]]), "jnp.stack for np.array"),
         (lambda t, y, p: y * math.exp(p["rate"]), "`math`"),
         (lambda t, y, p: y * p["Rate"], "Did you mean 'rate'"),
-        (lambda y, p: y, r"takes \(t, y, p\)"),
+        (lambda y, p: y, r"must take \(t, y, p\)"),
         (lambda t, y, p: y * jnp.sin(t), "depends on t.*forcing_period"),
         (lambda t, y, p: jax.pure_callback(np.sin, y, y), "calls back to Python"),
     ],

@@ -51,18 +51,19 @@ class ExtinctionDetector(Detector):
         if not len(at):
             return
         some, y, peak, rare = points[at], pick(y, at), np.abs(pick(peak, at)), pick(rare, at)
-        side = np.where(y < 0, -1, 1)
         f = case.field(some, y)
-        now, floor, shallow = (
-            f / y,
-            *(self._growth(some, y, rare, side * size) for size in (SMALLEST, Extinction.RARE * peak)),
-        )
         others = np.maximum(
             norm(np.where(rare, 0, f / np.where(some.sign == 0, peak + SMALLEST, y))), 1 / some.t
         )
-        gone = (
-            accept(now, floor, shallow, others, (some.sign != 0) & (some.u <= LOG_SMALLEST) | (y == 0)) & rare
+        at_floor = (some.sign != 0) & (some.u <= LOG_SMALLEST) | (y == 0)
+        arriving = rare & (at_floor | (f / y * Extinction.SUDDEN < -others))
+        if not arriving.any():
+            return
+        side = np.where(y < 0, -1, 1)
+        floor, shallow = (
+            self._growth(some, y, arriving, side * size) for size in (SMALLEST, Extinction.RARE * peak)
         )
+        gone = accept(arriving, floor, shallow)
         for state in np.flatnonzero(gone.any(axis=1)):
             # Any other rate at zero is an inflow, or takes the state across.
             gone[state] &= case.field(some, np.where(gone, 0, y))[state] == 0
@@ -146,10 +147,9 @@ def settle_singular(case: Case, points: Trajectories, chosen: Array, has_limit: 
     return np.where(stuck, np.where(has_limit, Next.TRAVEL, Next.DONE), Next.ONWARD)[chosen]
 
 
-def accept(now: Array, floor: Array, shallow: Array, others: Array, at_floor: Array) -> Array:
-    """From a rare state's rate per head where it is, at the floor, and where it became rare."""
-    steep = (shallow < 0) & (floor < Extinction.STEEPER * shallow)
-    return steep & (at_floor | (now * Extinction.SUDDEN < -others))
+def accept(arriving: Array, floor: Array, shallow: Array) -> Array:
+    """For rare states about to reach zero, from their rates per head at the floor and where they got rare."""
+    return arriving & (shallow < 0) & (floor < Extinction.STEEPER * shallow)
 
 
 def lost_in_underflow(case: Case, points: Trajectories, low: Array) -> Array:

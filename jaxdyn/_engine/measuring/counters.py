@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._system.linalg import total
 from ..batch import Array, pick, put
 from ..case import Case
 from ..criteria import Accuracy
@@ -19,6 +20,24 @@ _STILL, _STILL_SWINGING, _ROUNDING = 1e-8, 3e-6, 1e-14
 _SHRINKING, _STEADY = 0.9, 1.8
 _POWER_LAW_WINDOWS = 10  # with a ratio between those two, after which only rounding would stop the counter
 _LEAST_FOLDS, _MOST_FOLDS = 10, 200  # decay times of a stable attractor: to wait, and to give up after
+
+
+def from_totals(plan: Plan, attractors: Attractors, level: Array) -> Array:
+    """`level`, with the limits at an equilibrium that a total fixes, however slowly they are approached."""
+    counters, shifted = list(plan.reduction.counters), {i for shift in plan.reduction.shifts for i in shift}
+    final, weights = (
+        attractors.final.copy(),
+        plan.totals.weights(attractors.params[: plan.system.equations.params]),
+    )
+    final[counters] = level
+    for members, w in zip(plan.totals.support, weights, strict=True):
+        if not any(state in shifted or plan.quantities.angles[state] for state in members):
+            unknown = np.isnan(final) & (w != 0)
+            lacking = total(w * (attractors.start - np.nan_to_num(final)))
+            final = np.where(
+                unknown & (unknown.sum(axis=0) == 1) & (attractors.period == 0), lacking / w, final
+            )
+    return final[counters]
 
 
 def levels(

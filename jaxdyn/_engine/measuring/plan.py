@@ -15,6 +15,7 @@ from ..._model.outputs import Outputs, Quantities
 from ..._system.coordinates import System
 from ..._system.field import forcing, rates
 from ..._system.invariants.reduction import Reduction, set_aside
+from ..._system.invariants.totals import Totals, totals_of
 from ..._system.structure import system_for
 from ..batch import Array
 
@@ -29,6 +30,7 @@ class Plan:
 
     reduction: Reduction
     system: System  # of all the states, with each reference held at 0 and its followers measured from it
+    totals: Totals  # of the whole model, counters included
     quantities: Quantities
     outputs: slice
     rates: slice
@@ -59,7 +61,15 @@ def _plan(equations: Equations, defaults: Any, outputs: Outputs, device: Any) ->
     if not equations.forced:
         aperiodic[:first] = [output.timed for output in outputs]
     parts = slice(first), slice(first, last), slice(last, None)
-    return Plan(reduction, _whole_system(equations, reduction, run), quantities, *parts, needs, aperiodic)
+    return Plan(
+        reduction,
+        _whole_system(equations, reduction, run),
+        totals_of(equations),
+        quantities,
+        *parts,
+        needs,
+        aperiodic,
+    )
 
 
 def _whole_system(equations: Equations, reduction: Reduction, run: Runner) -> System:

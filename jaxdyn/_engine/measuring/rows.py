@@ -17,7 +17,7 @@ from ..._system.invariants.reduction import Reduction, set_aside
 from ..batch import Array, pick, put
 from ..case import Case
 from .attractors import Attractors, figures_on
-from .counters import levels
+from .counters import from_totals, levels
 from .plan import Plan, plan_for
 
 _POOL_STATES = 4  # a pool is smaller in proportion for more states than these
@@ -101,6 +101,8 @@ def _measure(case: Case, plan: Plan, verdicts: Verdicts, index: Array) -> None:
         some, (low, high, mean) = attractors[at], pick(figures[:, plan.counters], at)
         swing = np.where(some.period < np.inf, high - low, 0)
         level = levels(case, plan, some, pick(wanted, at), swing, pick(error[counting], at))
+        found = np.where(pick(unknown[counters], at), level, some.final[counters])
+        level = np.where(pick(wanted, at), from_totals(plan, some, found), np.nan)
         some.final[counters] = np.where(
             np.isnan(level), some.final[counters], level + (some.final[counters] - mean)
         )

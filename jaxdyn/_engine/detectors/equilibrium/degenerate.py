@@ -1,7 +1,5 @@
 """Evidence on roots that are neutral, unstable, singular or ill-conditioned, or on a face never left."""
 
-import functools
-
 import numpy as np
 
 from ...._integrate.stepping import ROUNDING
@@ -21,9 +19,8 @@ from .evidence import MOST_ITERATIONS, Evidence, nearest_root
 def confirm(case: Case, points: Trajectories, y: Array) -> tuple[Array, Array]:
     """Which of `y` are roots indeed, and where exactly."""
     usual = _usual_size(case, points)
-    plain = functools.partial(case.linearised, within_totals=False)
     is_root, exact = confirmed(
-        case.system.equations, case.linearised, y, case.params(points.index), usual, plain
+        case.system.equations, case.linearised, y, case.params(points.index), usual, case.rates
     )
     near = np.abs(exact - y) <= Capture.NEGLIGIBLE * np.maximum(np.abs(y), np.abs(usual))
     return is_root & near.all(axis=0), exact
