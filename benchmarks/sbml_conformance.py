@@ -36,7 +36,8 @@ FIGURE_TOLERANCE = 1e-4  # of a period or a steady value
 NEGLIGIBLE = 1e-9  # of the largest steady value
 LONG_RUN = 1e9  # by which time every equilibrium has been reached
 PERIODS = 200  # after which a cycle has been reached
-VERDICTS = {"equilibrium": "stable_equilibrium", "cycle": "limit_cycle"}
+# A network that runs out of a substrate stops on a line of equilibria.
+VERDICTS = {"equilibrium": ("stable_equilibrium", "neutral_equilibrium"), "cycle": ("limit_cycle",)}
 
 
 def files_in(path):
@@ -196,9 +197,9 @@ def judge_field(name, content, expected):
 def judge_verdict(name, content, expected):
     model = read_publicly(name, content)
     parameter, value = next(iter((model.params or model.states).items()))
-    row = jaxdyn.sweep(model, jaxdyn.grid(**{parameter: [value]})).to_pandas().iloc[0]
-    if row["outcome"] != VERDICTS[expected["kind"]]:
-        return f"WRONG: {row['outcome']} ({row['reason']}), not {VERDICTS[expected['kind']]}"
+    row = jaxdyn.sweep(model, jaxdyn.grid(**{parameter: [value]}), progress=False).to_pandas().iloc[0]
+    if row["outcome"] not in VERDICTS[expected["kind"]]:
+        return f"WRONG: {row['outcome']} ({row['reason']}), not {VERDICTS[expected['kind']][0]}"
     if expected["kind"] == "cycle":
         return compare_period(row["period"], expected["period"])
     means = {column.removeprefix("mean_"): row[column] for column in row.index if column.startswith("mean_")}

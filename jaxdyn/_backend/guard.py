@@ -12,7 +12,7 @@ from jax.extend import core
 from .._model.dataflow import REARRANGING, follow
 from .._model.equations import Equations
 from .._model.outputs import Quantities
-from .._system.field import field, field_and_jacobian
+from .field import field
 from .signature import Backend, Signature, layout, lenient
 
 _POINTS = 32
@@ -45,10 +45,11 @@ class Table(NamedTuple):
 
 
 def checked(equations: Equations, jacobian: bool, *, t: jax.Array, y: jax.Array, p: jax.Array) -> Table:
-    if not jacobian:
-        return Table(field(equations, t, y, p)[:, None])
-    f, matrix = field_and_jacobian(equations, t, y, jnp.ones_like(y), p)
-    return Table(jnp.concatenate([f[:, None], matrix], axis=1))
+    def along(axis: Any) -> jax.Array:
+        return jax.jvp(lambda y: field(equations, t, y, p), (y,), (axis * jnp.ones_like(y),))[1]
+
+    columns = [jax.vmap(along, out_axes=1)(np.eye(len(y))[:, :, None])] if jacobian else []
+    return Table(jnp.concatenate([field(equations, t, y, p)[:, None], *columns], axis=1))
 
 
 def disagreement(equations: Equations, backend: Backend, device: Any) -> str | None:

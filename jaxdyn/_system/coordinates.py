@@ -18,9 +18,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from .._backend.field import field, traced_once
 from .._backend.llvm.functions import LN_2, economised
 from .._model.equations import Equations
-from .field import field, field_and_tangents, traced_once
+from .field import field_and_tangents
 from .invariants.totals import Totals
 from .linalg import Matrix, every, identity, stored
 

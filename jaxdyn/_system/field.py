@@ -1,35 +1,14 @@
 """A model's field on lanes, in the model's own coordinates: its rates, its Jacobian and its forcing."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
-from .._backend.signature import EXACT
+from .._backend.field import field, traced_once
 from .._model.equations import Equations
 from .linalg import every, identity, stored
-from .tangents import rate_of
-
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def traced_once(function: Function) -> Function:
-    """For what every stage of every step calls: tracing it each time would be most of a compilation."""
-    return cast(Function, jax.jit(function, static_argnums=0))
-
-
-def _exact(function: Function) -> Function:
-    """Has every compiler keep the model's own 0·∞ and 0/0."""
-    function.__name__ = EXACT
-    return function
-
-
-@traced_once
-@_exact
-def field(equations: Equations, t: jax.Array, y: jax.Array, p: jax.Array) -> jax.Array:
-    return jax.vmap(rate_of(equations), in_axes=(0, 1, 1), out_axes=1)(t, y, p[: equations.params])
 
 
 @traced_once

@@ -10,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from .._backend.field import field
 from .coordinates import NO_SPAN, System
-from .field import field, field_and_jacobian, field_and_tangents
+from .field import field_and_jacobian, field_and_tangents
 from .linalg import TINY, every, identity, largest, size_of, solve, stored
 
 # Where one complex holds nearly all of two totals, their difference is known only to rounding. This share of

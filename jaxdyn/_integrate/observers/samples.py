@@ -11,9 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ..._backend.field import field
 from ..._model.outputs import Quantities
 from ..._system.coordinates import LOG_SMALLEST, System
-from ..._system.field import field
 from ..._system.linalg import TINY, largest, stored
 from .. import hermite
 from ..march import Observer, Step
