@@ -64,7 +64,7 @@ def _judge(flow, row):
     seen = f"{mismatch}: the reference sees {fate.describe(flow)}"
     if fate.kind == "unsettled" or (fate.kind == "torus" and fate.exponent * fate.time < -SLOW_SPIRAL):
         return Judgement("unjudged", seen)
-    if row["outcome"] == "divergence" and reference.farthest > BEYOND_PRECISION:
+    if row["outcome"] == "divergence" and fate.kind != "escape" and reference.farthest > BEYOND_PRECISION:
         return Judgement("unjudged", f"it returns from beyond {BEYOND_PRECISION:g}; {seen}")
     if unreal := _why_unreal(flow, row):
         if row["outcome"] == "chaos" and fate.kind != "chaos" and _is_long_transient(flow, row):

@@ -136,6 +136,8 @@ class Divergence:
     BLOW_UP = 1e7  # the rate of growth times the time, beyond which that rate is itself unbounded
     BALANCED = 1e-4  # a rate that is this share of its terms may be only the solver's error
     RISE, RISING_LEGS, AGE = 1.08, 7, 30_000  # slow growth: of a peak, in so many legs, up to this age
+    # Growth for so many legs, at most so many ago, after which a leg takes this share of the time.
+    DROWNING_LEGS, LATELY, CRAWL = 4, 3, 1e-9
     JOINING_LEGS = 3  # a state that has risen for so many is sent out too, in the trials
     TRIAL_DECADES, FARTHEST_TRIAL, TRIAL_STEPS = (2, 4, 8, 16, 32, 64, 128, 300), 1e80, 256
     SWING, KEPT = 0.1, 0.3  # a trial that swings so must keep this share of its size

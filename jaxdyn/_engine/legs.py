@@ -59,7 +59,7 @@ def set_off(case: Case, index: Array) -> tuple[Trajectories, Array]:
     if len(at := np.flatnonzero(((y == 0) & ~system.keeps_zero).any(axis=0))):
         # A state at zero has no size yet to measure an error against, so its first step must be a stable one.
         decay = -np.diagonal(case.jacobian(pick(y, at), case.params(index[at]))).T
-        points.h[at] = np.minimum(points.h[at], 1 / np.where(decay < np.inf, decay, 0).max(axis=0, initial=0))
+        points.h[at] /= np.maximum(points.h[at] * np.where(decay < np.inf, decay, 0).max(axis=0), 1)
     if system.equations.forced:
         # A start such as the origin may hide forcing that any other state would show.
         lean = np.linspace(*_LEAN, system.size)[:, None]

@@ -37,10 +37,11 @@ def test_equilibrium_waits_until_the_point_is_captured():
 
 
 def test_equilibrium_wants_the_way_to_a_line_of_roots_repeated():
-    case = case_of(lambda t, x, y: [y - x, x - y], (1, 3))
+    """The flow keeps y − ln x, which is no weighted total."""
+    case = case_of(lambda t, x, y: [-x * y, -y], (2 * np.e, 1))
     assert EquilibriumDetector(case).review(after(case, 56, 32), 88) == Next.REPEAT
     assert case.verdicts.outcome == Outcome.NEUTRAL_EQUILIBRIUM
-    np.testing.assert_allclose(case.verdicts.final, 2)
+    np.testing.assert_allclose(case.verdicts.final[:, 0], (2, 0), rtol=1e-5)
 
 
 def shot(case):

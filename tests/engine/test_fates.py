@@ -223,7 +223,7 @@ def test_exponential_growth_that_outruns_precision_is_divergence():
     def field(x, y, z, w):
         return [36 * (y - x) + w, 20 * y - x * z, x * y - 3 * z, 1.3 * w + x * z]
 
-    assert set(neighbours(field, (8.51, 2127, 4807, -76266), count=4)["reason"]) == {"unbounded_growth"}
+    assert set(neighbours(field, (8.51, 2127, 4807, -76266), count=16)["reason"]) == {"unbounded_growth"}
 
 
 def test_ratio_dependent_collapse_happens_just_where_its_closed_form_says():

@@ -21,6 +21,7 @@ _NUDGE = 1e-6
 class _Peaks(Record):
     last: Array = blank(rank=1)
     streak: Array = blank(rank=1)  # the legs running in which each has risen
+    since_streak: Array = blank(np.inf, rank=1)  # the legs since it had a long one
 
 
 def accept(points: Stretch, now: Stall, start: Array, f: Array, rising: Array, keeps_growing: Array) -> Array:
@@ -43,10 +44,10 @@ class DivergenceDetector(Detector):
         case, now = self.case, stall(self.case, points)
         rising = (now.size > now.peak - Divergence.NEAR_PEAK) & ~case.system.angle
         keeps_growing = self._outlasts_time(points, now, rising) | self._grows_slowly(points, age)
-        f = case.field(points, now.y)
-        diverged = accept(
-            points, now, np.log(np.abs(pick(case.starts, points.index))), f, rising, keeps_growing
-        )
+        start = np.log(np.abs(pick(case.starts, points.index)))
+        if age >= _WATCHED_AGE:
+            keeps_growing |= self._drowns_the_rest(points, now, start)
+        diverged = accept(points, now, start, case.field(points, now.y), rising, keeps_growing)
         if diverged.any():
             abrupt = self._blows_up(points[diverged], *(pick(a, diverged) for a in (now.y, now.peak, rising)))
             reason = np.where(abrupt, Reason.FINITE_TIME_BLOWUP, Reason.UNBOUNDED_GROWTH)
@@ -72,6 +73,12 @@ class DivergenceDetector(Detector):
         at_peak = now.size >= now.peak - Divergence.AT_PEAK
         return (points.t > Breakdown.END_OF_TIME) & (rising & moving & at_peak).any(axis=0)
 
+    def _drowns_the_rest(self, points: Stretch, now: Stall, start: Array) -> Array:
+        """It grew leg after leg, until its rounding threw the others about and stopped the time."""
+        lately = pick(self.case.memory(_Peaks).since_streak, points.index) <= Divergence.LATELY
+        vast = (now.size > start + Divergence.STIFF_GROWTH) & (now.size > now.peak - Divergence.MOVING)
+        return (lately & vast).any(axis=0) & (points.duration < Divergence.CRAWL * points.t)
+
     def _grows_slowly(self, points: Stretch, age: int) -> Array:
         """Too slow to overflow: it has gone on leg after leg, and nothing farther out turns it back."""
         if age < _WATCHED_AGE:
@@ -79,7 +86,8 @@ class DivergenceDetector(Detector):
         system, peaks = self.case.system, self.case.memory(_Peaks)
         peak, before = np.abs(system.state(points.peak, points.sign)), peaks[points.index]
         streak = np.where((peak > Divergence.RISE * before.last) & ~system.angle, before.streak + 1, 0)
-        put(peaks, points.index, _Peaks(peak, streak))
+        since = np.where(streak >= Divergence.DROWNING_LEGS, 0, before.since_streak + 1)
+        put(peaks, points.index, _Peaks(peak, streak, since))
         growing = (streak.max(axis=0) >= Divergence.RISING_LEGS) & (age >= Divergence.AGE)
         if growing.any():
             states, mean_step = (
