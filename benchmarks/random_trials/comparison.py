@@ -49,7 +49,7 @@ def difference(flow, row, fate):
     if (survivors(flow, row) != fate.alive).any():
         return "other survivors"
     if fate.kind in ("chaos", "torus"):
-        return None if _passes_by(flow, row, fate) else "another attractor"
+        return None if passes_by(flow, row, fate) else "another attractor"
     compare = _equilibrium_difference if fate.kind == "equilibrium" else _cycle_difference
     return compare(flow, row, fate) or _stability_difference(flow, row, fate)
 
@@ -89,7 +89,7 @@ def _cycle_difference(flow, row, fate):
     return None if (error < allowed)[fate.alive & ~flow.angles].all() else "other extremes"
 
 
-def _passes_by(flow, row, fate):
+def passes_by(flow, row, fate):
     anchor, weights = _anchor(flow, row, fate)
     u = fate.point
     for steps in SEARCH_STEPS:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .comparison import KINDS, difference, final_point, survivors
+from .comparison import KINDS, difference, final_point, passes_by, survivors
 from .dop853 import RAN
 from .flow import Flow
 from .reference import CHAOTIC_GROWTH, LIKELY_ESCAPE, Reference
@@ -20,6 +20,7 @@ EXPONENT_ERROR = 0.12
 DOUBTFUL_EXPONENT_ERROR = 0.08  # beyond this, the reference's own exponent is measured for longer
 SLOW_SPIRAL = 2.0  # e-folds: a neighbour that has closed in so far on a seeming torus may be nearing a cycle
 
+ARRIVAL_FOLDS = 10.0  # by which a trajectory must have closed in on a cycle
 BEYOND_PRECISION = 1e16  # times the start: a return from there takes less time than a float can add
 NUDGE = 1e-9  # off the row's point, which may be an exact saddle
 PUSH = 1e-5
@@ -70,6 +71,8 @@ def _judge(flow, row):
         if row["outcome"] == "chaos" and fate.kind != "chaos" and _is_long_transient(flow, row):
             return Judgement("sensitive", f"a long chaotic transient; {seen}")
         return unreal
+    if fate.kind == "torus" and KINDS[row["outcome"]] == "cycle" and _is_still_closing_in(flow, row, fate):
+        return Judgement("unjudged", f"too slow an approach to follow; {seen}")
     if _push_changes_fate(flow, row, fate):
         return Judgement("sensitive", seen)
     return Judgement("wrong", f"not this start's fate; {seen}")
@@ -106,6 +109,11 @@ def _why_unreal(flow, row):
     return (
         Judgement("unjudged", seen) if fate.kind == "unsettled" else Judgement("wrong", f"not real; {seen}")
     )
+
+
+def _is_still_closing_in(flow, row, fate):
+    """Whether the reference is already next to the row's cycle, and has not had the time to reach it."""
+    return abs(row["exponent"]) * fate.time < ARRIVAL_FOLDS and passes_by(flow, row, fate)
 
 
 def _pushed_starts(flow, row, pairs):

@@ -121,7 +121,7 @@ class Aperiodic:
     SHEAR_GROWTH, TORUS_GROWTH = 1.5, 10
     TOTAL_GROWTH, TOTAL_GROWTH_AGE = 12, 1000  # and in all, with twice the logarithm of any greater age
     CLOSE_RETURN, REPELS = 1e-4, 1e-3  # such a return speaks against a torus, unless it repels
-    ATTRACTED = 0.03  # so does a leap that leaves only this share of the way to a stable orbit
+    ATTRACTED = 0.15  # so does a leap that leaves only this share of the way to a stable orbit
     # And so does a return this near whose multipliers have this logarithm, or twist, and squeeze areas so.
     HYPERBOLIC_RETURN, HYPERBOLIC_GROWTH, HYPERBOLIC_AREA = 3e-3, 0.5, 0.1
 

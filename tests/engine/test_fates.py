@@ -166,18 +166,40 @@ def test_a_slow_mode_keeps_its_sign_beside_one_that_is_decades_faster(damping):
     assert list(table.exponent) == pytest.approx([-1 / damping] * 2, rel=1e-6, abs=0)
 
 
-def test_a_slowly_dying_swing_against_the_forcing_is_no_torus():
+@pytest.mark.parametrize(
+    ("damping", "k", "force", "omega", "start", "loops"),
+    [
+        (
+            0.0021962086770135735,
+            0.7625703372454071,
+            0.03913755612117374,
+            1.6862945123766717,
+            (1.718485998223232, -0.02741623265616333),
+            1,
+        ),
+        (
+            0.004029581716179453,
+            -0.3990507021432341,
+            0.06710860878264399,
+            1.2542216714588867,
+            (-1.404844789125431, -0.7660371991821515),
+            2,
+        ),
+    ],
+)
+def test_a_slowly_dying_swing_against_the_forcing_is_no_torus(damping, k, force, omega, start, loops):
     """The field shrinks areas at the rate of its damping everywhere, so it has no torus."""
 
     def duffing(t, y, p):
-        drive = 0.03913755612117374 * jnp.cos(1.6862945123766717 * t)
-        return [y[1], drive - 0.0021962086770135735 * y[1] - 0.7625703372454071 * y[0] - y[0] ** 3]
+        return [y[1], p["F"] * jnp.cos(p["w"] * t) - p["d"] * y[1] - p["k"] * y[0] - y[0] ** 3]
 
-    period = 2 * np.pi / 1.6862945123766717
-    model = jaxdyn.Model(duffing, {"x": 1.718485998223232, "v": -0.02741623265616333}, forcing_period=period)
-    row = rows(model, jaxdyn.grid(x=[model.states["x"]])).iloc[0]
+    params = {"d": damping, "k": k, "F": force, "w": omega}
+    model = jaxdyn.Model(
+        duffing, {"x": start[0], "v": start[1]}, params, forcing_period=lambda p: 2 * np.pi / p["w"]
+    )
+    row = rows(model, jaxdyn.grid(x=[start[0]])).iloc[0]
     assert row.outcome == "limit_cycle"
-    assert (row.period, row.exponent) == pytest.approx((period, -0.0021962086770135735 / 2), rel=1e-3)
+    assert (row.period, row.exponent) == pytest.approx((loops * 2 * np.pi / omega, -damping / 2), rel=1e-3)
 
 
 def test_forced_chaos_that_is_decided_as_the_steps_run_out_ends_at_phase_zero():
