@@ -35,8 +35,8 @@ def largest(array: jax.Array) -> jax.Array:
     return fold(jnp.maximum, array)
 
 
-def every(array: jax.Array) -> jax.Array:
-    return fold(jnp.logical_and, array)
+def every(array: Any) -> Any:
+    return fold(lambda a, b: a & b, array)
 
 
 def norm(vectors: np.ndarray) -> np.ndarray:

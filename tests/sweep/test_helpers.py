@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from zoo.systems import SYSTEMS
 
 import jaxdyn
 from jaxdyn._engine import engine
 from jaxdyn._model.equations import trace
+from jaxdyn._outcomes import OUTCOME_NAMES
 from jaxdyn._settings import Settings
 from jaxdyn._sweep import helper
 
@@ -65,6 +67,22 @@ def test_a_model_that_cannot_be_pickled_gets_the_same_rows_from_helpers(done_her
     assert 0 < sum(done_here) < len(CAPACITIES)
     alone = jaxdyn.sweep(model, points, workers=1, progress=False).to_pandas()
     pd.testing.assert_frame_equal(shared, alone, check_exact=True)
+
+
+@pytest.mark.parametrize("name", ["bautin", "enzyme", "herd", "leslie_gower"])
+def test_a_helper_judges_delicate_points_without_jax(name):
+    """It has none, so any use of it between the kernels would end the helper."""
+    model = SYSTEMS[name].model
+    models = [model.with_values(**case.values) for case in SYSTEMS[name].cases]
+    starts, params = (
+        np.array([list(getattr(m, part).values()) for m in models]).T for part in ("states", "params")
+    )
+    helpers = helper.Helpers()
+    verdicts = helpers.classify(trace(model), starts, params, Settings(), None, threading.Event())
+    assert helpers._usable
+    assert [OUTCOME_NAMES[code] for code in verdicts.outcome] == [
+        case.outcome for case in SYSTEMS[name].cases
+    ]
 
 
 def test_a_helper_that_died_waiting_is_replaced(done_here):
