@@ -29,6 +29,7 @@ class Capture:
     NONLINEARITY = 0.7
     GAP = 4.0  # a real mode is slow when the others decay this many times faster
     LEAST_PULL, MOST_PULL = 0.5, 1.7  # a slow mode's local rate over its rate at the root
+    SAME_SLOPE = 1e-14  # Jacobians whose entries agree so have the same pull
     SLAVED = 0.25  # the pull may be greater if relaxing the fast modes changes it by less than this
     FIRST_PROBE, PROBES = 0.3, 8  # the way to the root is probed from this fraction down, by fours
     BEND = 0.6  # the most at a probe; another root there would give 1
@@ -47,6 +48,7 @@ class Degenerate:
     ON_LINE, NEAR_MULTIPLE_ROOT = 1e-5, 1e-2  # the distances that count as having arrived
     DRIFT = 1e-4  # away from a multiple root, which the solver's errors can explain
     AT_SADDLE, SADDLE_FOLDS = 1e-4, 40  # how near an unstable root a point must stay, and for how long
+    STALLED = 1e-3  # the distance within which a Newton iteration that has not converged gets a closer look
     NOISE = 1e-14  # of a rate over its terms at the states' usual sizes
     UNEXCITED = 1e-9  # the unstable mode's share of a start that lies in an invariant subspace
     AT_SINGULARITY = 1e-12  # the distance from a root with no Jacobian at which the point is on it

@@ -40,14 +40,14 @@ class BirkhoffSums(Observer):
         self.system, self.integrals, self.data = system, 3 * system.size + 1, (centre, window, typical)
 
     def integrand(self, t: jax.Array, u: jax.Array, lanes: Lanes, data: Any) -> jax.Array:
-        centre, (opens, length, pace), typical = data
+        centre, (opens, length, frequency), typical = data
         c = (u - centre) / lanes.span
         if self.system.angle.any():
             c = jnp.where(self.system.angle, jnp.sin(u), c)
         phase = jnp.clip((t - opens) / length, 0, 1)
         weight = (4 * phase * (1 - phase)) ** 4
         if self.system.equations.forced:
-            weight *= 1 + jnp.where(pace > 0, jnp.sin(pace * t + 1), 0) / 2
+            weight *= 1 + jnp.where(frequency > 0, jnp.sin(frequency * t + 1), 0) / 2
         y = self.system.state(u, lanes.sign, jnp) / typical
         return jnp.concatenate([y, weight[None], weight * c, weight * c * c]) / length
 

@@ -32,9 +32,7 @@ class _LastLeg(Record):
     high: Array = blank(rank=1)
     fading: Array = blank(False, rank=1)
     tangent: Array = blank(rank=1)
-    final: Array = blank(
-        rank=1
-    )  # the latest state at a forcing's phase zero, which the budget may cut short of
+    final: Array = blank(rank=1)  # the latest state at a forcing's phase zero
     mean_step: Array = blank()
     tolerance: Array = blank()
     # Under the window, with their changes from the leg before.
@@ -168,8 +166,8 @@ class AperiodicDetector(Detector):
         steps = np.minimum(length, case.settings.max_steps - points.steps)
         # The leg's duration is known only from the last one's steps, which go as the tolerance's fifth root.
         shrink = (tolerance / np.where(before.tolerance > 0, before.tolerance, points.tolerance)) ** (1 / 5)
-        pace = np.where(points.forcing_period > 0, 2 * np.pi / points.forcing_period, 0)
-        window = np.stack([points.t, _WINDOW * steps * shrink * before.mean_step, pace])
+        frequency = np.where(points.forcing_period > 0, 2 * np.pi / points.forcing_period, 0)
+        window = np.stack([points.t, _WINDOW * steps * shrink * before.mean_step, frequency])
         typical = np.abs(
             system.state(np.where(points.sign == 0, np.abs(centre), centre) + span / 2, points.sign)
         )

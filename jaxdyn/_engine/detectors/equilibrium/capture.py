@@ -28,7 +28,6 @@ from ...._system.roots import RESIDUAL, balanced
 from ...._system.spectrum import spectrum
 from ...criteria import Capture
 
-_SAME_SLOPE = 1e-14
 _SAME_RINGING = 0.999  # as a conjugate pair has
 _RADIANS_A_STEP = 0.3  # stands in for a frequency that is LAPACK's to find
 _LEAST_MAGNITUDE = 1e-6  # in units, for the rounding at a root that is zero
@@ -170,7 +169,7 @@ def _explained(
 
     def compare(z: jax.Array) -> tuple[jax.Array, ...]:
         there = jnp.where(outside | field.pivot[:, None], matrix, field.linearised(z)[1])
-        same = every(jnp.abs(there - matrix) <= _SAME_SLOPE * jnp.abs(matrix))
+        same = every(jnp.abs(there - matrix) <= Capture.SAME_SLOPE * jnp.abs(matrix))
         relative = stored(product(resolvent, stored(there)))
         change = relative - eye - shift * resolvent
         # A change that is nilpotent, as that of an oscillator's damping is, shows only beside the modes.

@@ -7,7 +7,7 @@ import numpy as np
 from ...._outcomes import Outcome, Reason
 from ...._system.neutral import may_be_zero
 from ...batch import Array, pick, put
-from ...criteria import Accuracy, Capture
+from ...criteria import Accuracy, Capture, Degenerate
 from ...trajectories import Stretch, Trajectories
 from ..base import YOUNG, Detector, Next, done
 from ..extinction import settle_singular
@@ -16,7 +16,6 @@ from .capture import Root
 from .evidence import FIRST_ITERATIONS, MOST_ITERATIONS, Evidence, accept, nearest_root
 from .spiral import Spirals
 
-_STALLED = 1e-3  # the distance within which a Newton iteration that has not converged gets a closer look
 _NEAR = 0.5  # a young point gets all of Newton's iterations only within this distance
 
 
@@ -83,7 +82,7 @@ class EquilibriumDetector(Detector):
         """What is next for each point, and the ringing of its root if that is stable."""
         case, fastest = self.case, np.maximum(root.jacobian_size, 1 / points.slowest)
         plain = ~root.doubtful & ~may_be_zero(root.exponent, fastest)
-        near = ~root.found & (root.distance < _STALLED) & (points.forcing_period == 0)
+        near = ~root.found & (root.distance < Degenerate.STALLED) & (points.forcing_period == 0)
         if len(at := np.flatnonzero(near & may_be_zero(root.exponent, fastest))):
             root.found[at] = degenerate.only_rounding_left(case, points[at], pick(root.y, at))
         if len(unsure := np.flatnonzero(root.found & ~plain)):
