@@ -24,7 +24,7 @@ _CONVERGED, _ACCEPTABLE, _MOST_ITERATIONS = 1e-3, 0.1, 10
 
 
 def _combine(weights: Any, stages: list[Any]) -> Any:
-    return _map(lambda *ks: sum(float(w) * k for w, k in zip(weights, ks, strict=True)), *stages)
+    return _map(lambda *ks: sum(float(w) * k for w, k in zip(weights, ks, strict=True) if w), *stages)
 
 
 def _shifted(y: Any, h: Any, slope: Any) -> Any:
@@ -47,19 +47,36 @@ class _LaneSolver(diffrax.AbstractAdaptiveSolver):
         return terms.vf(t0, y0, args)
 
 
-class LaneTsit5(_LaneSolver):
-    """Tsitouras's explicit 5(4) pair, with its stages unrolled."""
+class _LaneExplicit(_LaneSolver):
+    """An explicit pair whose last stage is the next step's first, with its stages unrolled."""
+
+    tableau: ClassVar[Any]
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
     ) -> Any:
-        tableau, h = diffrax.Tsit5.tableau, terms.contr(t0, t1)
+        tableau, h = self.tableau, terms.contr(t0, t1)
         stages = [solver_state]
         for weights, fraction in zip(tableau.a_lower, tableau.c, strict=True):
             y1 = _shifted(y0, h, _combine(weights, stages))
             stages.append(terms.vf(t0 + float(fraction) * (t1 - t0), y1, args))
         error = _map(lambda k: h * k, _combine(tableau.b_error, stages))
         return y1, error, {"y0": y0, "y1": y1}, stages[-1], diffrax.RESULTS.successful
+
+
+class LaneTsit5(_LaneExplicit):
+    """Tsitouras's 5(4) pair."""
+
+    tableau: ClassVar = diffrax.Tsit5.tableau
+
+
+class LaneDopri8(_LaneExplicit):
+    """Prince and Dormand's 8(7) pair."""
+
+    tableau: ClassVar = diffrax.Dopri8.tableau
+
+    def order(self, terms: Any) -> int:
+        return 8
 
 
 class LaneKvaerno5(_LaneSolver):

@@ -23,6 +23,7 @@ _TIGHTEST_AUXILIARY = 1e-12  # below this tolerance, rounding fills their error 
 ROUNDING = 1e-15  # of a coordinate
 _TIME_ROUNDING = 1e-13  # how well the instant of a switch is known, as a share of the time
 # The controller: h ← h · safety · error^(−integral) · last error^proportional (Hairer and Wanner 1996).
+# The exponents are those for the fifth order, and go inversely as the order.
 _SAFETY, _INTEGRAL, _PROPORTIONAL, _AFTER_REJECTION = 0.9, 0.17, 0.04, 0.2
 _LEAST_FACTOR, _MOST_FACTOR = 0.1, 5.0
 _FIRST_LOG_ERROR, _LEAST_LOG_ERROR, _ERROR_RANGE = -2.0, -9.0, 1e30
@@ -47,6 +48,7 @@ class Method:
     implicit: bool = False
     solver: Any = None
     box_cox: bool = False  # whether such coordinates stand in for the logarithms
+    order: int = 5  # of the built-in explicit solver: 5, or 8 for long runs at tight tolerances
 
     @property
     def storable(self) -> bool:
@@ -143,7 +145,7 @@ def attempt(
     accepted = squared <= 1
     log_error = 0.5 * rough_log(squared)
     # A proportional-integral controller, which does not flutter where stability limits the step.
-    growth = jnp.where(
+    growth = (5 / method.order) * jnp.where(
         accepted, _PROPORTIONAL * at.log_error - _INTEGRAL * log_error, -_AFTER_REJECTION * log_error
     )
     h_next = stored(h * jnp.clip(_SAFETY * _rough_exp(growth), _LEAST_FACTOR, _MOST_FACTOR))
@@ -237,7 +239,7 @@ def _step(
     # Imported here, so that a run whose kernels are all cached does not wait for diffrax.
     import diffrax
 
-    from .solvers import LaneKvaerno5, LaneTsit5, step_any
+    from .solvers import LaneDopri8, LaneKvaerno5, LaneTsit5, step_any
 
     # Each step counts time from its own start, so that a short step survives being added to a late time.
     def local_rate(elapsed: Any, x: Motion, args: tuple[jax.Array, Lanes]) -> Motion:
@@ -257,7 +259,7 @@ def _step(
         return x1, k1, error
 
     if not method.implicit:
-        return *take(LaneTsit5()), 0.0
+        return *take(LaneDopri8() if method.order == 8 else LaneTsit5()), 0.0
 
     unit = jnp.maximum(allowed / (lanes.tolerance * lanes.amplitude), NO_SPAN)
     newborn = (at.size == 0) & (lanes.sign == 0)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from jaxdyn._backend.runner import Runner
-from jaxdyn._integrate.solvers import LaneTsit5
+from jaxdyn._integrate.solvers import LaneDopri8, LaneTsit5
 from jaxdyn._system import linalg
 from jaxdyn._system.coordinates import signed_exp
 from jaxdyn._system.eigenvalues import eigenvalues
@@ -54,11 +54,12 @@ def test_leading_eigenvalue_of_badly_scaled_and_repeated_spectra(size):
     np.testing.assert_allclose(np.abs(found).max(axis=0), moduli.max(axis=1), rtol=1e-7)
 
 
-def test_the_default_stepper_is_a_diffrax_solver_of_fifth_order():
+@pytest.mark.parametrize(("solver", "step", "order"), [(LaneTsit5(), 0.05, 5), (LaneDopri8(), 0.25, 8)])
+def test_the_explicit_steppers_are_diffrax_solvers_of_their_order(solver, step, order):
     def error(step):
         term = diffrax.ODETerm(lambda t, y, args: y * jnp.cos(t))
-        solution = diffrax.diffeqsolve(term, LaneTsit5(), 0.0, 2.0, step, jnp.array([1.0]))
+        solution = diffrax.diffeqsolve(term, solver, 0.0, 2.0, step, jnp.array([1.0]))
         return abs(solution.ys[0, 0] - np.exp(np.sin(2)))
 
-    assert error(0.05) < 1e-9
-    assert error(0.1) / error(0.05) > 25
+    assert error(step) < 1e-9
+    assert error(2 * step) / error(step) > 0.78 * 2**order
