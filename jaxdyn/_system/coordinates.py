@@ -19,7 +19,7 @@ import numpy as np
 from jax import lax
 
 from .._backend.field import field, traced_once
-from .._backend.llvm.functions import LN_2, economised
+from .._backend.graph.functions import LN_2, economised
 from .._model.equations import Equations
 from .._model.regimes import Locked, has_events, locked
 from .field import field_and_tangents

@@ -9,9 +9,10 @@ import pytest
 
 import jaxdyn
 from jaxdyn._backend import guard, runner
-from jaxdyn._backend.llvm import arithmetic, elementwise, machine, translate
+from jaxdyn._backend.graph import arithmetic, elementwise, translate
+from jaxdyn._backend.graph.rule import FLOATS, Rule, unset
+from jaxdyn._backend.llvm import machine
 from jaxdyn._backend.llvm.kernel import NativeKernel
-from jaxdyn._backend.llvm.rule import FLOATS, Rule, unset
 from jaxdyn._model.equations import trace
 from jaxdyn._sweep import helper
 from jaxdyn._system.field import rates

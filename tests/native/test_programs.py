@@ -9,8 +9,9 @@ from native import programs
 from native.test_translation import FIELDS, by_xla, natively, of_all_sizes, source_of
 
 import jaxdyn
-from jaxdyn._backend.llvm import machine, translate
-from jaxdyn._backend.llvm.graph import Graph
+from jaxdyn._backend.graph import translate
+from jaxdyn._backend.graph.nodes import Graph
+from jaxdyn._backend.llvm import machine
 from jaxdyn._backend.llvm.kernel import NativeKernel
 from jaxdyn._backend.runner import Runner
 from jaxdyn._backend.signature import Signature, Unsupported, layout
@@ -28,7 +29,7 @@ def test_generated_programs_mean_what_they_do_in_jax(seed):
 
 def test_generated_programs_find_a_wrong_rule(monkeypatch):
     monkeypatch.setattr(programs, "OPERATIONS", programs.named(jnp, "matmul", "mv", "biuf", sums=True))
-    monkeypatch.setattr("jaxdyn._backend.llvm.elementwise._in_pairs", lambda _, nodes: nodes[0])
+    monkeypatch.setattr("jaxdyn._backend.graph.elementwise._in_pairs", lambda _, nodes: nodes[0])
     assert programs.differences(0, length=3)
 
 

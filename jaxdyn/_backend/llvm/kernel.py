@@ -1,17 +1,13 @@
 """Kernels as machine code of their own, which reads and writes NumPy's arrays in place."""
 
-import threading
 from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
-import jax
 import numpy as np
 
-from ..signature import USUAL_LANES, Layout, Signature, layout
+from ..graph.program import kernel_program, tracing
+from ..signature import USUAL_LANES, Layout, Signature
 from . import machine
-
-# Threads that traced side by side would all finish late. In turn, each hands LLVM work while the next traces.
-_tracing = threading.Lock()
 
 
 class NativeKernel:
@@ -30,16 +26,12 @@ class NativeKernel:
 
     @classmethod
     def compile(cls, signature: Signature, device: Any) -> Self:
-        names = [name for name, _, _ in signature.inputs]
-        one_point = [jax.ShapeDtypeStruct((*shape, 1), kind) for _, shape, kind in signature.inputs]
         # More registers for each value keep the processor busy while the first waits for a result.
         registers = max(1, signature.lanes // USUAL_LANES)
-        with _tracing:
-            jaxpr, result = jax.make_jaxpr(
-                lambda *arrays: signature.apply(dict(zip(names, arrays, strict=True))), return_shape=True
-            )(*one_point)
-            source = machine.write_source(jaxpr, registers, machine.host(), exact=False)
-        return cls(machine.compile_source(source), type(result), layout(result._asdict()))
+        with tracing:
+            program, result_type, outputs = kernel_program(signature, fuses=machine.host().fuses)
+            source = machine.source_of(program, registers, machine.host())
+        return cls(machine.compile_source(source), result_type, outputs)
 
     def __call__(self, inputs: Mapping[str, np.ndarray], pieces: Iterable[tuple[int, int]]) -> Any:
         _, result_type, outputs = self._parts

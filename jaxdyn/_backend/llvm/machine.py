@@ -2,7 +2,6 @@
 
 import ctypes
 import functools
-import math
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -11,13 +10,10 @@ from typing import Any, NamedTuple
 import llvmlite.binding as llvm
 import numpy as np
 
+from ..graph.program import Program, program_of
 from ..signature import Unsupported
-from . import module, routines
-from .graph import Graph, needed
-from .translate import translate
+from . import module
 
-# Past this, LLVM takes longer than XLA does.
-_MOST_OPERATIONS = 60_000
 # A longer program has enough independent work in one register's lanes.
 _SHORT = 5_000
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 3)
@@ -72,24 +68,14 @@ def host() -> Target:
     return Target(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
 
 
-def write_source(jaxpr: Any, registers: int, target: Target, exact: bool = True) -> Source:
-    """Translates a function whose inputs and outputs all have one point on their last axis.
+def write_source(jaxpr: Any, registers: int, target: Target) -> Source:
+    """Of a function whose inputs and outputs all have one point on their last axis."""
+    return source_of(program_of(jaxpr, fuses=target.fuses), registers, target)
 
-    In a short program each value is spread across `registers` vector registers. Unless `exact`, the zeros
-    outside the functions named `EXACT` are structural.
-    """
-    graph, inputs = Graph(_MOST_OPERATIONS, exact=exact, fuses=target.fuses), []
-    for array, aval in enumerate(jaxpr.in_avals):
-        rows = [routines.load(graph, array, row, aval.dtype) for row in range(math.prod(aval.shape))]
-        inputs.append(np.fromiter(rows, object, len(rows)).reshape(aval.shape))
-    with np.errstate(all="ignore"):
-        outputs = translate(graph, jaxpr, inputs)
-    stores = [
-        routines.store(node, array, row)
-        for array, output in enumerate(outputs, len(inputs))
-        for row, node in enumerate(output.flat)
-    ]
-    live = needed(stores)
+
+def source_of(program: Program, registers: int, target: Target) -> Source:
+    """In a short program each value is spread across `registers` vector registers."""
+    graph, live = program
     lanes = target.width * (registers if len(live) < _SHORT else 1)
     return Source(*module.write(graph, live, lanes, target.architecture), lanes, len(live), target)
 

@@ -8,8 +8,9 @@ handles those from `first` up to `last`.
 import re
 from collections.abc import Iterator
 
-from .graph import BOOL, LANES, Block, Graph, Node, literal, vector_type
-from .routines import EACH_LANE, definition
+from ..graph.nodes import BOOL, Block, Graph, Node
+from .instructions import EACH_LANE, LANES, literal, template, vector_type
+from .routines import definition
 
 ENTRY = "run"
 _MASK = vector_type(BOOL)
@@ -89,9 +90,7 @@ class _Writer:
             if isinstance(item, Block):
                 yield from self._loop(item)
             elif item in self._live:
-                name = self._name(item)
-                text = item.text.format(*map(self._name, item.operands), own=name[1:])
-                yield text if text.startswith("%") else f"{name} = {text}"
+                yield template(item).format(*map(self._name, item.operands), own=self._name(item)[1:])
 
     def _loop(self, block: Block) -> Iterator[str]:
         carried = [node for node in block.carried if node in self._live]

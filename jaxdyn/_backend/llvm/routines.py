@@ -1,57 +1,9 @@
-"""Small functions that a program calls, to reach memory and the C library: their calls and definitions."""
+"""Small functions that a program calls, to reach memory and the C library."""
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from .graph import BOOL, FLOAT, INT, LANES, Graph, Node, literal, scalar_type, vector_type
-
-# A function with this prefix calls its namesake in the C library for one lane after another.
-EACH_LANE = "each_lane_"
-
-
-def load(graph: Graph, array: int, row: int, dtype: np.dtype) -> Node:
-    """A row of an input. Lanes beyond the last point repeat the block's first, and so end when it does."""
-    vector = vector_type(dtype)
-    return graph.operation(f"call {vector} @load_{scalar_type(dtype)}({_place(array, row)})", dtype)
-
-
-def store(node: Node, array: int, row: int) -> Node:
-    text = f"call i1 @store_{scalar_type(node.dtype)}({_place(array, row)}, {vector_type(node.dtype)} {{0}})"
-    return node.graph.operation(text, BOOL, node)
-
-
-def look_up(table: Sequence[Node], place: Node) -> Node:
-    """The constant at `place`, which must be in range."""
-    graph, dtype = place.graph, table[0].dtype
-    number = graph.tables.setdefault(tuple(table), len(graph.tables))
-    return graph.operation(
-        f"call {vector_type(dtype)} @table_{number}({vector_type(INT)} {{0}})", dtype, place
-    )
-
-
-def call_library(name: str, *operands: Node) -> Node:
-    arguments = ", ".join(f"{vector_type(FLOAT)} {{{place}}}" for place in range(len(operands)))
-    return operands[0].graph.operation(
-        f"call {vector_type(FLOAT)} @{EACH_LANE}{name}({arguments})", FLOAT, *operands
-    )
-
-
-def call_library_rarely(name: str, x: Node, wanted: Node, otherwise: Node) -> Node:
-    """The C library's answer in the lanes where it is `wanted`. It is not called if there are none."""
-    vector, mask = vector_type(FLOAT), vector_type(BOOL)
-    text = f"""%{{own}}.first = bitcast {mask} {{1}} to i{LANES}
-        %{{own}}.any = icmp ne i{LANES} %{{own}}.first, 0
-        br label %{{own}}.usual
-        {{own}}.usual:
-        br i1 %{{own}}.any, label %{{own}}.rare, label %{{own}}.after, !prof !0
-        {{own}}.rare:
-        %{{own}}.called = call {vector} @{EACH_LANE}{name}({vector} {{0}})
-        %{{own}}.mixed = select {mask} {{1}}, {vector} %{{own}}.called, {vector} {{2}}
-        br label %{{own}}.after
-        {{own}}.after:
-        %{{own}} = phi {vector} [{{2}}, %{{own}}.usual], [%{{own}}.mixed, %{{own}}.rare]"""
-    return x.graph.operation(text, FLOAT, x, wanted, otherwise)
+from ..graph.nodes import Graph, Node
+from .instructions import EACH_LANE, LANES, literal, scalar_type
 
 
 def definition(graph: Graph, result: str, name: str, arguments: str) -> str:
@@ -64,12 +16,11 @@ def definition(graph: Graph, result: str, name: str, arguments: str) -> str:
     return _table(name, list(graph.tables)[int(which)]) if kind == "table" else _transfer(kind, which)
 
 
-def _place(array: int, row: int) -> str:
-    return f"ptr %arrays, i64 {array}, i64 {row}, i64 %count, i64 %at, i64 %filled"
-
-
 def _transfer(direction: str, scalar: str) -> str:
-    """Moves one row's block between memory and a vector: whole, or lane by lane if it is the last."""
+    """Moves one row's block between memory and a vector: whole, or lane by lane if it is the last.
+
+    Lanes beyond the last point repeat the block's first, and so end when it does.
+    """
     vector, unit = f"<{LANES} x {scalar}>", "i8" if scalar == "i1" else scalar
     stored = f"<{LANES} x {unit}>"
     widen, narrow = ("zext", "trunc") if scalar == "i1" else ("bitcast", "bitcast")

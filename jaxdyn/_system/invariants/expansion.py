@@ -16,7 +16,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from ..._backend.llvm.graph import BOOL, FLOAT, Node, needed
+from ..._backend.graph.nodes import BOOL, FLOAT, Node, needed
 from ..._backend.signature import Unsupported
 from ..._model.dataflow import union
 from ..._model.equations import Equations
@@ -35,6 +35,7 @@ _MOST_TERMS = 300_000  # handled in all, which takes a few seconds
 _HIGHEST_POWER = 16  # that is multiplied out
 _ODD = {"sin", "tan", "sinh", "tanh", "asin", "atan", "asinh", "atanh", "erf", "sign", "cbrt"}
 _EVEN = {"cos", "cosh"}
+_COMPARISONS = {"equal", "unequal", "less", "at_most", "greater", "at_least"}
 _ONE, _HALF = term(1), Decimal("0.5")
 
 Fixed = tuple[tuple[int, float], ...]  # parameters by their index, with the only value that they can have
@@ -76,7 +77,7 @@ class Expansion:
                 operands = list(map(read, node.operands))
                 result = self._expanded(node, *operands)
                 known[node] = self.bracketed(result) if len(result) * uses[node] > _MOST_COPIED else result
-                self._room -= len(operands[1] if node.text.startswith(("fadd", "fsub")) else result)
+                self._room -= len(operands[1] if node.operation in ("add", "subtract") else result)
                 if self._room < 0:
                     raise Unsupported("too many terms")
         rates, triggers, targets = [*results, np.empty(0), np.empty(0)][:3]
@@ -124,28 +125,30 @@ class Expansion:
         return fixed, tuple(each for each in monomial if not self.atoms[each[0]].parametric)
 
     def _expanded(self, node: Node, *operands: Polynomial) -> Polynomial:
-        name, *rest = node.text.split()
+        name = node.operation
+        # Tells apart whatever is not multiplied out.
+        label = f"{name} {node.detail} {node.dtype} {node.operands[0].dtype if node.operands else ''}"
         if name == "select":
             condition, a, b = operands
             chosen = plus(b, self._product(condition, minus(a, b)))
             # Each choice in a chain, as in a table of many pieces, would double the terms.
             return self.bracketed(chosen) if len(chosen) > _LONGEST_PRODUCT else chosen
         if node.dtype == BOOL:
-            return self._condition(node.text, rest[0] if name == "fcmp" else name, *operands)
+            return self._condition(name, *operands) if _is_readable(node) else self.atom(label, *operands)
         if node.dtype != FLOAT:
-            return self.atom(node.text, *operands)
+            return self.atom(label, *operands)
         match name:
-            case "fadd":
+            case "add":
                 return plus(*operands)
-            case "fsub":
+            case "subtract":
                 return minus(*operands)
-            case "fneg":
+            case "negative":
                 return minus({}, *operands)
-            case "fmul":
+            case "multiply":
                 return self._product(*operands)
-            case "fdiv" | "div" if operands[1]:
+            case "divide" | "div" if operands[1]:
                 return self._product(operands[0], self._inverse(operands[1]))
-        return self._function(node.text, *operands)
+        return self._function(name if _is_function(node) else label, *operands)
 
     def _function(self, name: str, *operands: Polynomial) -> Polynomial:
         if name in IN_NUMPY and all(each.keys() <= {()} for each in operands):
@@ -174,22 +177,20 @@ class Expansion:
         sign = Decimal(1).copy_sign(first)
         return scaled(self.atom(name, scaled(a, sign)), sign if name in _ODD else Decimal(1))
 
-    def _condition(self, text: str, name: str, *operands: Polynomial) -> Polynomial:
+    def _condition(self, name: str, *operands: Polynomial) -> Polynomial:
         """1 where it holds, and else 0."""
         if name in ("and", "or", "xor"):
             both = self._product(*operands)
             return (
                 both if name == "and" else plus(*operands, scaled(both, Decimal(-1 if name == "or" else -2)))
             )
-        if name not in ("ogt", "ole", "olt", "oge", "oeq", "une"):
-            return self.atom(text, *operands)
         gap = minus(*operands)
         above, below = self._step(gap), self._step(minus({}, gap))
-        holds = above if name in ("ogt", "ole") else below if name in ("olt", "oge") else plus(above, below)
-        if not gap and name in ("oeq", "une"):
+        holds = {"greater": above, "at_most": above, "less": below, "at_least": below}.get(name)
+        if holds is None:
             # x != x is a test for NaN.
-            holds = self.atom("undefined", operands[0])
-        return holds if name in ("ogt", "olt", "une") else minus(_ONE, holds)
+            holds = plus(above, below) if gap else self.atom("undefined", operands[0])
+        return holds if name in ("greater", "less", "unequal") else minus(_ONE, holds)
 
     def _step(self, a: Polynomial) -> Polynomial:
         if a.keys() <= {()}:
@@ -214,6 +215,18 @@ class Expansion:
         rest = times(a, term(1, poly.reciprocal(factor)))
         first = rest[poly.leading(rest)].value
         return times(term(first, factor), self.atom(GROUP, scaled(rest, 1 / first)))
+
+
+def _is_readable(condition: Node) -> bool:
+    """Whether it is logic, or compares floats."""
+    if condition.operation in ("and", "or", "xor"):
+        return True
+    return condition.operation in _COMPARISONS and condition.operands[0].dtype.kind == "f"
+
+
+def _is_function(node: Node) -> bool:
+    """Whether its operation's name says all that it does."""
+    return node.detail is None and all(operand.dtype == FLOAT for operand in node.operands)
 
 
 @contextlib.contextmanager

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._backend.llvm.elementwise import each
-from ..._backend.llvm.graph import FLOAT, Graph, Node
-from ..._backend.llvm.translate import translate
+from ..._backend.graph.elementwise import each
+from ..._backend.graph.nodes import FLOAT, Graph, Node
+from ..._backend.graph.translate import translate
 from ..._backend.signature import Unsupported
 from ..._model.dataflow import scan_groups
 from ..._model.equations import Equations

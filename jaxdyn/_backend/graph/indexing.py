@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..signature import Unsupported
 from . import arithmetic as ar
 from .elementwise import clamped, each, pick
-from .graph import BOOL, INT, Node
+from .nodes import BOOL, INT, Node
 from .rule import ANY_KIND, NUMBERS, Result, Rule, ignoring, unset
 
 _PROMISES = ignoring("unique_indices", "indices_are_sorted", "out_sharding")

@@ -1,6 +1,5 @@
 """Transcendental functions: the common ones written out for all lanes, and the rest from the C library."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -37,8 +36,7 @@ from .arithmetic import (
     subtract,
     unequal,
 )
-from .graph import FLOAT, INT, Node
-from .routines import call_library, call_library_rarely
+from .nodes import FLOAT, INT, Node
 
 # Adding this to a float rounds it to a whole number, which the sum's low bits then hold.
 _ROUNDER = 1.5 * 2.0**52
@@ -79,7 +77,7 @@ def _reduced(x: Node, parts: Sequence[float]) -> tuple[Node, Node]:
     rounded = add(multiply(x, 1 / sum(parts)), _ROUNDER)
     minus_count = subtract(_ROUNDER, rounded)
     for part in parts:
-        x = intrinsic("fmuladd", minus_count, like(x, part), x)
+        x = intrinsic("fma", minus_count, like(x, part), x)
     return x, bitcast(rounded, INT)
 
 
@@ -157,7 +155,7 @@ def _sine(x: Node, quarter_turns: int) -> Node:
     value = select(unequal(both(count, 1), 0), cosine, sine)
     value = bitcast(differing(bitcast(value, INT), shift_left(both(count, 2), 62)), FLOAT)
     far = greater(absolute(x), _NEAR_ANGLE_FUSED if x.graph.fuses else _NEAR_ANGLE)
-    return call_library_rarely("cos" if quarter_turns else "sin", x, far, value)
+    return x.graph.operation("library_rarely", FLOAT, x, far, value, detail="cos" if quarter_turns else "sin")
 
 
 sin, cos = (
@@ -167,7 +165,7 @@ sin, cos = (
 
 
 def from_library(name: str, compute: Callable[..., Any]) -> Operation:
-    return _in_double(compute)(functools.partial(call_library, name))
+    return _in_double(compute)(lambda *x: x[0].graph.operation("library", FLOAT, *x, detail=name))
 
 
 @_in_double(np.power)
@@ -175,7 +173,7 @@ def _power(base: Node, exponent: Node) -> Node:
     size = absolute(base)
     logarithm, lost = _log_parts(size)
     product = multiply(exponent, logarithm)
-    lost = add(intrinsic("fmuladd", exponent, logarithm, negative(product)), multiply(exponent, lost))
+    lost = add(intrinsic("fma", exponent, logarithm, negative(product)), multiply(exponent, lost))
     value = multiply(exp(product), add(select(less(absolute(product), 750), lost, like(base, 0)), 1))
     value = select(equal(size, 1), size, value)
     half = multiply(exponent, 0.5)

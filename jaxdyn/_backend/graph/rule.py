@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..signature import Unsupported
-from .graph import Graph
+from .nodes import Graph
 
 # Sets of NumPy's kinds of dtype.
 FLOATS, INTEGERS, BITS, NUMBERS, ANY_KIND = "f", "iu", "biu", "iuf", "biuf"

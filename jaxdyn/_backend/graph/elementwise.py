@@ -13,8 +13,7 @@ from ..signature import Unsupported
 from . import arithmetic as ar
 from . import functions as fn
 from .arithmetic import Operation
-from .graph import BOOL, INT, Node
-from .routines import look_up
+from .nodes import BOOL, INT, Node
 from .rule import ANY_KIND, BITS, FLOATS, INTEGERS, NUMBERS, Result, Rule, anything, ignoring, unset
 
 _FEW_OPTIONS = 12  # among which selecting is quicker than a table in memory
@@ -57,7 +56,9 @@ def pick(options: list[Node], place: Node) -> Node:
     if place.constant is not None:
         return options[place.constant]
     if len(options) > _FEW_OPTIONS and all(option.constant is not None for option in options):
-        return look_up(options, ar.convert(place, INT))
+        tables = place.graph.tables
+        number = tables.setdefault(tuple(options), len(tables))
+        return place.graph.operation("look_up", options[0].dtype, ar.convert(place, INT), detail=number)
     chosen = options[0]
     for number, option in enumerate(options[1:], 1):
         chosen = ar.select(ar.equal(place, number), option, chosen)

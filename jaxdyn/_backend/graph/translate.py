@@ -11,7 +11,7 @@ from ..signature import EXACT, Unsupported
 from . import arithmetic as ar
 from . import elementwise, indexing
 from .elementwise import each
-from .graph import INT, Graph, Node, scalar_type
+from .nodes import INT, Graph, Node, check_type
 from .rule import ANY_KIND, Result, Rule, ignoring
 
 Arrays = Sequence[np.ndarray]
@@ -28,7 +28,7 @@ def translate(graph: Graph, jaxpr: Any, inputs: Arrays) -> list[np.ndarray]:
 
     for eqn in open_jaxpr.eqns:
         for variable in eqn.outvars:
-            scalar_type(getattr(variable.aval, "dtype", None))
+            check_type(getattr(variable.aval, "dtype", None))
         if eqn.primitive.name == "call_hi_primitive":
             results: Arrays = translate(graph, _expanded(eqn), [read(atom) for atom in eqn.invars])
         elif rule := graph.rule_for(_RULES.get(eqn.primitive.name)):
@@ -40,7 +40,7 @@ def translate(graph: Graph, jaxpr: Any, inputs: Arrays) -> list[np.ndarray]:
 
 
 def _constants(graph: Graph, value: Any, dtype: Any) -> np.ndarray:
-    scalar_type(dtype)
+    check_type(dtype)
     numbers = np.asarray(value, dtype)
     if numbers.size > 1:
         graph.spend(numbers.size // 8)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .graph import BOOL, LANES, Node, literal, vector_type
+from .nodes import BOOL, Node
 
 Operation = Callable[..., Node]
 
@@ -38,32 +38,23 @@ def like(node: Node, value: Any) -> Node:
     return value if type(value) is Node else node.graph.constant(value, node.dtype)
 
 
-def _binary(a: Node, b: Node, on_floats: str, on_signed: str, on_unsigned: str = "") -> Node:
-    name = {"f": on_floats, "i": on_signed}.get(a.dtype.kind, on_unsigned or on_signed)
-    return a.graph.operation(_binary_text(name, a.dtype), BOOL if "cmp" in name else a.dtype, a, b)
-
-
-@functools.cache
-def _binary_text(name: str, dtype: np.dtype) -> str:
-    return f"{name} {vector_type(dtype)} {{0}}, {{1}}"
+def _binary(a: Node, b: Node, name: str) -> Node:
+    return a.graph.operation(name, a.dtype, a, b)
 
 
 def intrinsic(name: str, *operands: Node) -> Node:
-    """One of LLVM's own functions of floats."""
-    a, vector = operands[0], vector_type(operands[0].dtype)
-    arguments = ", ".join(f"{vector} {{{place}}}" for place in range(len(operands)))
-    text = f"call {vector} @llvm.{name}.v{LANES}f{8 * a.dtype.itemsize}({arguments})"
-    return a.graph.operation(text, a.dtype, *operands)
+    """One of the functions of floats that processors have."""
+    return operands[0].graph.operation(name, operands[0].dtype, *operands)
 
 
 @folding(np.add)
 def add(a: Node, b: Node) -> Node:
-    return b if a.constant == 0 else a if b.constant == 0 else _binary(a, b, "fadd contract", "add")
+    return b if a.constant == 0 else a if b.constant == 0 else _binary(a, b, "add")
 
 
 @folding(np.subtract)
 def subtract(a: Node, b: Node) -> Node:
-    return a if b.constant == 0 else _binary(a, b, "fsub contract", "sub")
+    return a if b.constant == 0 else _binary(a, b, "subtract")
 
 
 def _annihilates(a: Node) -> bool:
@@ -76,14 +67,14 @@ def multiply(a: Node, b: Node) -> Node:
         return a
     if _annihilates(b) or a.constant == 1:
         return b
-    return _binary(a, b, "fmul contract", "mul")
+    return _binary(a, b, "multiply")
 
 
 @folding(np.negative)
 def negative(a: Node) -> Node:
     if a.dtype.kind != "f":
         return subtract(0, a)
-    return a.graph.operation(f"fneg {vector_type(a.dtype)} {{0}}", a.dtype, a)
+    return intrinsic("negative", a)
 
 
 def divide(a: Node, b: Node) -> Node:
@@ -100,43 +91,44 @@ def divide(a: Node, b: Node) -> Node:
 def _divide_floats(a: Node, b: Node) -> Node:
     if b.constant is not None and 1e-30 < abs(b.constant) < 1e30:
         return multiply(a, 1 / b.constant)
-    return a if _annihilates(a) else _binary(a, b, "fdiv", "")
+    return a if _annihilates(a) else _binary(a, b, "divide")
 
 
 @folding(lambda a, b: (a - np.fmod(a, b)) // b)
 def _truncated(a: Node, b: Node) -> Node:
-    return _binary(a, b, "", "sdiv", "udiv")
+    return _binary(a, b, "divide")
 
 
 def whole_remainder(a: Node, b: Node) -> Node:
     return subtract(a, multiply(divide(a, b), b))
 
 
-def _plain(compute: Callable[..., Any], *names: str) -> Operation:
-    return folding(compute)(lambda a, b: _binary(a, b, *names))
+def _plain(compute: Callable[..., Any], name: str) -> Operation:
+    return folding(compute)(lambda a, b: _binary(a, b, name))
 
 
-equal = _plain(np.equal, "fcmp oeq", "icmp eq")
-unequal = _plain(np.not_equal, "fcmp une", "icmp ne")
-less = _plain(np.less, "fcmp olt", "icmp slt", "icmp ult")
-at_most = _plain(np.less_equal, "fcmp ole", "icmp sle", "icmp ule")
-greater = _plain(np.greater, "fcmp ogt", "icmp sgt", "icmp ugt")
-at_least = _plain(np.greater_equal, "fcmp oge", "icmp sge", "icmp uge")
-differing = _plain(np.bitwise_xor, "", "xor")
+def _comparison(compute: Callable[..., Any], name: str) -> Operation:
+    return folding(compute)(lambda a, b: a.graph.operation(name, BOOL, a, b))
+
+
+equal, unequal = _comparison(np.equal, "equal"), _comparison(np.not_equal, "unequal")
+less, at_most = _comparison(np.less, "less"), _comparison(np.less_equal, "at_most")
+greater, at_least = _comparison(np.greater, "greater"), _comparison(np.greater_equal, "at_least")
+differing = _plain(np.bitwise_xor, "xor")
 
 
 @folding(np.bitwise_and)
 def both(a: Node, b: Node) -> Node:
     if a.dtype == BOOL and (a.constant is not None or b.constant is not None):
         return select(a, b, a) if a.constant is not None else select(b, a, b)
-    return _binary(a, b, "", "and")
+    return _binary(a, b, "and")
 
 
 @folding(np.bitwise_or)
 def either(a: Node, b: Node) -> Node:
     if a.dtype == BOOL and (a.constant is not None or b.constant is not None):
         return select(a, a, b) if a.constant is not None else select(b, b, a)
-    return _binary(a, b, "", "or")
+    return _binary(a, b, "or")
 
 
 def invert(a: Node) -> Node:
@@ -146,17 +138,16 @@ def invert(a: Node) -> Node:
 def select(condition: Node, a: Node, b: Node) -> Node:
     if condition.constant is not None or a is b:
         return a if condition.constant else b
-    if a.structural != b.structural and a.constant == b.constant and literal(a) == literal(b):
+    if (
+        a.structural != b.structural
+        and a.constant == b.constant
+        and np.signbit(a.constant) == np.signbit(b.constant)
+    ):
         return a if a.structural else b
     # The same choice made twice over, as when a loop that masks its own lanes is masked again.
-    if a.text.startswith("select") and a.operands[0] is condition:
+    if a.operation == "select" and a.operands[0] is condition:
         a = a.operands[1]
-    return a.graph.operation(_select_text(a.dtype), a.dtype, condition, a, b)
-
-
-@functools.cache
-def _select_text(dtype: np.dtype) -> str:
-    return f"select {vector_type(BOOL)} {{0}}, {vector_type(dtype)} {{1}}, {vector_type(dtype)} {{2}}"
+    return a.graph.operation("select", a.dtype, condition, a, b)
 
 
 def _extreme(compute: Callable[..., Any], beats: Operation, tie: Operation) -> Operation:
@@ -198,7 +189,7 @@ def _of_floats(compute: Callable[..., Any], name: str) -> Operation:
 
 
 sqrt, floor, ceil = _of_floats(np.sqrt, "sqrt"), _of_floats(np.floor, "floor"), _of_floats(np.ceil, "ceil")
-round_to_even, truncate = _of_floats(np.rint, "roundeven"), _of_floats(np.trunc, "trunc")
+round_to_even, truncate = _of_floats(np.rint, "rint"), _of_floats(np.trunc, "trunc")
 
 
 def round_away(a: Node) -> Node:
@@ -215,8 +206,8 @@ def integer_power(a: Node, exponent: int) -> Node:
     return multiply(multiply(half, half), a if exponent % 2 else 1)
 
 
-_left = _plain(np.left_shift, "", "shl")
-_right = _plain(np.right_shift, "", "ashr", "lshr")
+_left = _plain(np.left_shift, "shift_left")
+_right = _plain(np.right_shift, "shift_right")
 
 
 def shift_left(a: Node, count: Any) -> Node:
@@ -245,19 +236,13 @@ def _unsigned(a: Node) -> Node:
     return bitcast(a, np.dtype(f"u{a.dtype.itemsize}"))
 
 
-def _cast(name: str, a: Node, dtype: np.dtype) -> Node:
-    # The comment keeps apart integers that differ only in being signed.
-    text = f"{name} {vector_type(a.dtype)} {{0}} to {vector_type(dtype)} ; {dtype.kind}"
-    return a.graph.operation(text, dtype, a)
-
-
 def bitcast(a: Node, dtype: np.dtype) -> Node:
     if a.constant is not None:
         return a.graph.constant(a.constant.view(dtype), dtype)
-    return a if a.dtype == dtype else _cast("bitcast", a, dtype)
+    return a if a.dtype == dtype else a.graph.operation("bitcast", dtype, a)
 
 
-_larger_number = folding(np.fmax)(functools.partial(intrinsic, "maxnum"))
+_larger_number = folding(np.fmax)(functools.partial(intrinsic, "fmax"))
 
 
 def convert(a: Node, dtype: np.dtype) -> Node:
@@ -269,7 +254,7 @@ def convert(a: Node, dtype: np.dtype) -> Node:
     if source == "b":
         return select(a, a.graph.constant(1, dtype), a.graph.constant(0, dtype))
     if source == "f" != target:
-        # Out of range LLVM's conversion is undefined, where XLA's saturates.
+        # Out of range a compiler's conversion is undefined, where XLA's saturates.
         limits, wide = np.iinfo(dtype), convert(a, np.dtype(float))
         inside = select(equal(wide, wide), _larger_number(wide, limits.min), like(wide, 0))
         highest = a.graph.constant(limits.max, dtype)
@@ -278,16 +263,6 @@ def convert(a: Node, dtype: np.dtype) -> Node:
 
 
 def _converted(a: Node, dtype: np.dtype) -> Node:
-    source, target = a.dtype.kind, dtype.kind
     if a.constant is not None:
         return a.graph.constant(a.constant.astype(dtype), dtype, a.structural)
-    wider = dtype.itemsize > a.dtype.itemsize
-    if target == "f":
-        name = {"f": "fpext" if wider else "fptrunc", "i": "sitofp", "u": "uitofp"}[source]
-    elif source == "f":
-        name = "fptosi" if target == "i" else "fptoui"
-    elif wider:
-        name = "sext" if source == "i" else "zext"
-    else:
-        name = "bitcast" if dtype.itemsize == a.dtype.itemsize else "trunc"
-    return _cast(name, a, dtype)
+    return a.graph.operation("convert", dtype, a)

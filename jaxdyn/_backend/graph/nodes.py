@@ -1,4 +1,17 @@
-"""A program as a graph of scalar operations, each of which acts on all the lanes at once."""
+"""A program as a graph of scalar operations, each of which acts on all the lanes at once.
+
+The operations, which mean what they do in C, with integers that wrap:
+
+    add, subtract, multiply, divide, negative      a compiler may fuse a product with a sum
+    equal, unequal, less, at_most, greater, at_least
+    and, or, xor, shift_left, shift_right          a shift by too much is never selected
+    fabs, sqrt, floor, ceil, rint, trunc, copysign, fmax, fma      the last need be fused only if `fuses`
+    select(condition, a, b), copy, bitcast, convert                a conversion out of range is never selected
+    library(...)                  the C library's function of doubles that `detail` names
+    library_rarely(x, wanted, otherwise)           the same, in the lanes where it is wanted
+    look_up(place)                in the table whose number is `detail`
+    load, store(value)            `detail` is (array, row); the arrays are the inputs and then the outputs
+"""
 
 import dataclasses
 from collections.abc import Callable, Hashable, Sequence
@@ -9,21 +22,14 @@ import numpy as np
 from ..signature import Unsupported
 
 BOOL, INT, FLOAT = np.dtype(bool), np.dtype(np.int64), np.dtype(np.float64)
-# Stands in an instruction's text for the number of lanes, which is chosen once the program's size is known.
-LANES = "#"
-_SCALARS = {BOOL: "i1", np.dtype(np.float32): "float", FLOAT: "double"} | {
-    np.dtype(f"{kind}{size}"): f"i{8 * size}" for kind in "iu" for size in (1, 2, 4, 8)
+_TYPES = {BOOL, np.dtype(np.float32), FLOAT} | {
+    np.dtype(f"{kind}{size}") for kind in "iu" for size in (1, 2, 4, 8)
 }
 
 
-def scalar_type(dtype: Any) -> str:
-    if dtype not in _SCALARS:
+def check_type(dtype: Any) -> None:
+    if dtype not in _TYPES:
         raise Unsupported(f"values of type {dtype}")
-    return _SCALARS[dtype]
-
-
-def vector_type(dtype: Any) -> str:
-    return f"<{LANES} x {scalar_type(dtype)}>"
 
 
 @dataclasses.dataclass(eq=False)
@@ -39,16 +45,14 @@ class Block:
 
 @dataclasses.dataclass(eq=False, slots=True)
 class Node:
-    """One scalar. `text` is its LLVM instruction, with {0}, {1}, ... for the operands.
-
-    A text of several instructions names their results itself, after the node's name, {own}.
-    """
+    """One scalar. A constant has no operation, and nor has a value that a loop carries."""
 
     graph: "Graph"
     dtype: np.dtype
     block: Block
-    text: str = ""
+    operation: str = ""
     operands: tuple["Node", ...] = ()
+    detail: Hashable = None
     constant: Any = None
     structural: bool = False  # a zero whose product with anything is zero, as that of an unmoved tangent is
 
@@ -69,21 +73,22 @@ class Graph:
         structural = bool(dtype.kind == "f" and number == 0 and (structural or not self.exact))
         key = (dtype, number.tobytes(), structural)
         if key not in self._known:
-            scalar_type(dtype)
+            check_type(dtype)
             self._known[key] = Node(self, dtype, self.root, constant=number, structural=structural)
         return self._known[key]
 
-    def operation(self, text: str, dtype: Any, *operands: Node) -> Node:
-        key = (text, operands)
-        if key not in self._known:
+    def operation(self, name: str, dtype: Any, *operands: Node, detail: Hashable = None) -> Node:
+        key = (name, operands, dtype, detail)
+        node = self._known.get(key)
+        if node is None:
             self.spend(1)
             block = self.root
             for operand in operands:
                 if operand.block.depth > block.depth:
                     block = operand.block
-            self._known[key] = node = Node(self, dtype, block, text, operands)
+            self._known[key] = node = Node(self, dtype, block, name, operands, detail)
             block.items.append(node)
-        return self._known[key]
+        return node
 
     def rule_for(self, usual: Callable[..., Any] | None) -> Callable[..., Any] | None:
         """A primitive's translation. A graph that is read and not compiled may have its own."""
@@ -108,10 +113,7 @@ class Graph:
         self._current = outer
         outer.items.append(block)
         # Copies that belong to the outer block, so that what is made of them is placed after the loop.
-        last = [
-            Node(self, node.dtype, outer, f"freeze {vector_type(node.dtype)} {{0}}", (node,))
-            for node in block.carried
-        ]
+        last = [Node(self, node.dtype, outer, "copy", (node,)) for node in block.carried]
         outer.items += last
         return last
 
@@ -124,12 +126,3 @@ def needed(results: Sequence[Node]) -> set[Node]:
         found |= fresh
         unvisited += fresh
     return found
-
-
-def literal(node: Node) -> str:
-    if node.dtype.kind == "f":
-        # LLVM writes a float of either size with the bits of a double.
-        number = f"0x{np.float64(node.constant).view(np.uint64):016X}"
-    else:
-        number = str(int(node.constant))
-    return f"{scalar_type(node.dtype)} {number}"
