@@ -12,7 +12,9 @@ from .._integrate.stepping import Method
 from .._model.regimes import Regime
 from .._outcomes import Outcome, Reason, Verdicts
 from .._settings import Settings
-from .._system.coordinates import System, chart_jacobian, in_one_regime
+from .._system import dense
+from .._system.coordinates import NO_SPAN, System, chart_jacobian, in_one_regime
+from .._system.dense.totals import HostElimination
 from .._system.field import rates
 from .._system.levels import correction, with_levels, within_level
 from .._system.surfaces import regimes_at
@@ -35,6 +37,7 @@ class Case:
         self.system, self.settings, self.run = system, settings, run
         self.starts, self._params = map(np.ascontiguousarray, (starts, with_levels(system, starts, params)))
         self.verdicts = Verdicts.undecided(*starts.shape)
+        self.large = dense.suits(system.size)  # whether its dense algebra is the host's
         self._memories: dict[type, Any] = {}
 
     def params(self, index: Array) -> Array:
@@ -147,7 +150,12 @@ class Case:
         """The rates and the Jacobian at time zero, within the totals."""
         if not self.system.totals:
             return self.rates(y, p), self.jacobian(y, p)
-        f, matrix = self.run(within_level, self.system, lanes=32, y=y, p=p)
+        if self.large:
+            f, matrix = HostElimination(self.run, self.system, np.abs(y) + NO_SPAN, 1 + 0 * y, p).linearised(
+                y
+            )
+        else:
+            f, matrix = self.run(within_level, self.system, lanes=32, y=y, p=p)
         return self.system.at_zeros(f, y), matrix
 
     def on_level(self, points: Trajectories, u: Array) -> Array:

@@ -30,6 +30,16 @@ def field_and_tangents(
     return f, stored(pushed)
 
 
+class Linearisation(NamedTuple):
+    f: Any
+    matrix: Any
+
+
+def slopes(equations: Equations, *, t: jax.Array, y: jax.Array, p: jax.Array) -> Linearisation:
+    f, pushed = field_and_tangents(equations, t, y, identity(equations.states) * jnp.ones_like(y), p)
+    return Linearisation(f, jnp.swapaxes(pushed, 0, 1))
+
+
 class Rates(NamedTuple):
     f: Any
 

@@ -3,7 +3,7 @@
 Steps and leaps are projected onto it, and roots are sought within it. A kernel finds T after the parameters.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,14 +12,14 @@ from jax import lax
 
 from .._backend.field import field
 from .coordinates import NO_SPAN, System
-from .field import field_and_jacobian, field_and_tangents
+from .field import Linearisation, field_and_jacobian, field_and_tangents
 from .linalg import TINY, every, identity, largest, size_of, solve, stored
 
 # Where one complex holds nearly all of two totals, their difference is known only to rounding. This share of
 # a total is added to its diagonal, lest that rounding be forced on the rare members.
 _STATE_SLACK, _TANGENT_SLACK = 1e-7, 1e-12
 _MOST_CORRECTION = 0.5  # of a state's size, so that none changes sign
-_CANCELLED = 1e-13  # a weight that elimination leaves at this share of itself is zero
+CANCELLED = 1e-13  # a weight that elimination leaves at this share of itself is zero
 _LEAST_PIVOT = 1e-5  # of the terms whose difference it is; below that it has too few digits
 
 
@@ -84,6 +84,8 @@ class Elimination:
     are isolated, and have the eigenvalues within the level set, and −κ. Without totals this is the field.
     """
 
+    xp: Any = jnp
+
     def __init__(self, system: System, size: jax.Array, unit: jax.Array, p: jax.Array) -> None:
         self.system, self.unit, self.p = system, unit, p
         self.pivot: Any = np.zeros((system.size, 1), bool)
@@ -116,18 +118,20 @@ class Elimination:
         )
 
     def resolves(self, root: jax.Array) -> Any:
-        """Whether no population that is a pivot has shrunk to the rounding of its total, or below zero."""
         if not self.system.totals:
             return True
         terms = jnp.abs(self.levels) + sum(jnp.abs(self.rows[:, j] * root[j]) for j in range(len(root)))
-        size = jnp.where(self.system.population, root, jnp.abs(root))
-        return every(
-            ~(self.pivot & (self.system.population | self.system.keeps_zero)) | (size >= _LEAST_PIVOT * terms)
-        )
+        return resolved(self.system, root, self.pivot, terms, jnp)
 
     def _excess(self, y: jax.Array) -> jax.Array:
         members = sorted(set().union(*self.system.totals.support))
         return stored(sum(self.rows[:, j] * y[j] for j in members) - self.levels)
+
+
+def resolved(system: System, root: Any, pivot: Any, terms: Any, xp: Any = np) -> Any:
+    """Whether no population that is a pivot has shrunk to the rounding of its total, or below zero."""
+    size = xp.where(system.population, root, xp.abs(root))
+    return every(~(pivot & (system.population | system.keeps_zero)) | (size >= _LEAST_PIVOT * terms))
 
 
 def _echelon(system: System, magnitude: jax.Array, p: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -152,17 +156,12 @@ def _echelon(system: System, magnitude: jax.Array, p: jax.Array) -> tuple[jax.Ar
         column: Any = sum(jnp.where(pivot == i, table[:, i], 0) for i in range(size))
         row = stored(jnp.where(pivot < 0, 0, row / lax.dynamic_index_in_dim(column, k, keepdims=False)))
         left = table - column[:, None] * row
-        left = jnp.where(jnp.abs(left) > _CANCELLED * jnp.abs(table), left, 0)
+        left = jnp.where(jnp.abs(left) > CANCELLED * jnp.abs(table), left, 0)
         return jnp.where((places == k)[:, None], row, left), jnp.where(places == k, pivot, pivots)
 
     table, pivots = lax.fori_loop(0, len(totals), eliminate, (table, zero + places))
     placed: Any = sum(jnp.where((states == pivots[k])[:, None], table[k], 0) for k in range(len(totals)))
     return stored((placed[:, :size], placed[:, size]))
-
-
-class Linearisation(NamedTuple):
-    f: Any
-    matrix: Any
 
 
 def within_level(system: System, *, y: jax.Array, p: jax.Array) -> Linearisation:

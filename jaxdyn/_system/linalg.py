@@ -1,4 +1,7 @@
-"""Small dense linear algebra with the lanes on the last axis, where LAPACK would take a matrix at a time."""
+"""Dense linear algebra with the lanes on the last axis, where LAPACK would take a matrix at a time.
+
+In a kernel it is written out. Large matrices on the host go to `dense`.
+"""
 
 import functools
 from collections.abc import Callable
@@ -9,8 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-# Has a value computed once and kept. XLA would otherwise compute it again inside each of its users.
-stored = lax.optimization_barrier
+from . import dense
+from .dense import gauss
+
 # Up to this size an elimination is written out in full, and compiles to a single loop over the lanes.
 _UNROLLED = 4
 TINY = 1e-300  # keeps a divisor or a logarithm's argument off zero
@@ -18,6 +22,12 @@ TINY = 1e-300  # keeps a divisor or a logarithm's argument off zero
 
 class Matrix(NamedTuple):
     matrix: Any
+
+
+def stored(value: Any) -> Any:
+    """Has a value computed once and kept. XLA would otherwise compute it again inside each of its users."""
+    parts = value if isinstance(value, tuple | list) else [value]
+    return value if all(isinstance(part, np.ndarray) for part in parts) else lax.optimization_barrier(value)
 
 
 def fold(operation: Callable[[Any, Any], Any], array: Any) -> Any:
@@ -31,11 +41,15 @@ def total(array: Any) -> Any:
     return fold(lambda a, b: a + b, array)
 
 
-def largest(array: jax.Array) -> jax.Array:
+def largest(array: Any) -> Any:
+    if isinstance(array, np.ndarray):
+        return array.max(axis=tuple(range(array.ndim - 1)))
     return fold(jnp.maximum, array)
 
 
 def every(array: Any) -> Any:
+    if isinstance(array, np.ndarray):
+        return array.all(axis=tuple(range(array.ndim - 1)))
     return fold(lambda a, b: a & b, array)
 
 
@@ -55,15 +69,26 @@ def identity(size: int) -> np.ndarray:
 
 def apply(matrix: Any, vectors: Any) -> Any:
     """`matrix` (rows, columns, lanes) times each of `vectors` (..., columns, lanes)."""
+    if dense.takes(matrix, vectors):
+        return gauss.apply(matrix, vectors)
     return sum(matrix[:, column] * vectors[..., column : column + 1, :] for column in range(matrix.shape[1]))
+
+
+def terms(matrix: Any, magnitude: Any, xp: Any = np) -> Any:
+    """|matrix|·magnitude, without the entries that are not finite."""
+    if dense.takes(matrix, magnitude):
+        return gauss.terms(matrix, magnitude)
+    return apply(xp.where(xp.isfinite(matrix), xp.abs(matrix), 0), magnitude)
 
 
 def product(left: Any, right: Any) -> Any:
     return sum(left[:, inner : inner + 1] * right[inner] for inner in range(len(right)))
 
 
-def size_of(matrix: jax.Array) -> jax.Array:
+def size_of(matrix: Any) -> Any:
     """A measure of a matrix near its spectral radius, which no rescaling of the states changes."""
+    if dense.takes(matrix):
+        return gauss.size_of(matrix)
     return jnp.sqrt(total(jnp.abs(matrix * jnp.swapaxes(matrix, 0, 1))))
 
 
@@ -109,6 +134,15 @@ def solve(matrix: jax.Array, right: jax.Array) -> jax.Array:
     for k in reversed(range(size)):
         solution[k] = (rows[k][size] - sum(rows[k][j] * solution[j] for j in solution)) * rows[k][k]
     return stored(jnp.stack(stored([solution[k] for k in range(size)]))).reshape(right.shape)
+
+
+def shifted_solve(matrix: Any, right: Any, shift: Any, held: Any) -> Any:
+    """`(shift − matrix)⁻¹ right`, with zeros for the `held` states, which then move no others."""
+    if dense.takes(matrix):
+        return gauss.shifted_solve(matrix, right, shift, held)
+    eye = identity(len(matrix))
+    left = jnp.where(held[:, None] | held, eye, eye * shift - matrix)
+    return solve(left, jnp.where(held[:, None], 0, right))
 
 
 def _gauss_jordan(matrix: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array]:

@@ -2,14 +2,12 @@
 
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
 from .coordinates import SMALLEST, System
-from .levels import Elimination
-from .linalg import apply, every, identity, largest, solve, stored
+from .dense.totals import Field, only
+from .linalg import every, identity, largest, shifted_solve, stored, terms
 
 CONVERGED = 1e-10  # a step this small, over the state's magnitude, is the last
 # So is one of the first size that is the second's share of the one before: the next would be its square.
@@ -26,87 +24,58 @@ _RARE, _VANISHED, _DWINDLING = 1e-4, 1e-6, 0.7
 _FLOORED = 1e10 * SMALLEST  # a state this near the floor has only been held up by it
 
 
-def step_equations(f: Any, matrix: Any, held: Any, shift: Any, xp: Any = np) -> tuple[Any, Any]:
+def step_equations(f: Any, matrix: Any, held: Any, shift: Any) -> tuple[Any, Any]:
     """The two sides of (σ − J)·step = f, with a step of 0 for the `held` states.
 
     The shift σ is one number a lane or one a state. σ = 0 is Newton's step, and σ = f/y the same for the
     rate per head. σ = 1/Δt is the linearly implicit Euler step, which meets a line of roots as the flow does.
     """
     eye = identity(len(f))
-    return xp.where(held[:, None] | held, eye, eye * shift - matrix), xp.where(held, 0, f)
+    return np.where(held[:, None] | held, eye, eye * shift - matrix), np.where(held, 0, f)
 
 
-def magnitude_of(system: System, z: jax.Array, unit: jax.Array) -> jax.Array:
-    return jnp.abs(z) / unit + jnp.where(system.population | system.keeps_zero, 0, _LEAST_MAGNITUDE)
+def magnitude_of(system: System, z: Any, unit: Any) -> Any:
+    return abs(z) / unit + np.where(system.population | system.keeps_zero, 0, _LEAST_MAGNITUDE)
 
 
 class Solution(NamedTuple):
-    y: jax.Array
-    slack: jax.Array  # how far the true root may be
-    converged: jax.Array
-    unfinished: jax.Array  # still converging when the iterations ran out
-    crept: jax.Array  # converged only linearly for a while
-    f: jax.Array  # at `y` and in units, as is the next
-    matrix: jax.Array
+    y: Any
+    slack: Any  # how far the true root may be
+    converged: Any
+    unfinished: Any  # still converging when the iterations ran out
+    crept: Any  # converged only linearly for a while
+    f: Any  # at `y` and in units, as is the next
+    matrix: Any
 
 
 class _Iterate(NamedTuple):
-    z: jax.Array
-    slack: jax.Array
-    going: jax.Array
-    stopped: jax.Array
-    lost: jax.Array
-    creeping: jax.Array
-    creeps: jax.Array
-    shift: jax.Array
-    length: jax.Array
+    z: Any
+    slack: Any
+    going: Any
+    stopped: Any
+    lost: Any
+    creeping: Any
+    creeps: Any
+    shift: Any
+    length: Any
     iteration: Any
 
 
-def newton(
-    field: Elimination, y: jax.Array, absent: jax.Array, h: jax.Array, iterations: jax.Array
-) -> Solution:
+def newton(field: Field, y: Any, absent: Any, h: Any, iterations: Any) -> Solution:
     """The root near `y`, for a trajectory whose steps are `h` long."""
-    system, unit = field.system, field.unit
+    system, xp = field.system, field.xp
     one_signed = system.population | system.keeps_zero
-
-    def iterate(now: _Iterate) -> _Iterate:
-        z, going, iteration = now.z, now.going, now.iteration
-        f, matrix = field.linearised(z)
-        f = system.at_zeros(f, z, jnp)
-        held = stored((z == 0) & (f == 0) & (one_signed | absent))
-        matrix = stored(jnp.where(held[:, None] | held, 0, matrix))
-        f, magnitude = stored((f, magnitude_of(system, z, unit)))
-        exact = stored(every(stored(jnp.abs(f) <= _ROUNDING * apply(jnp.abs(matrix), magnitude))))
-        left, right = step_equations(f, matrix, held, now.shift, jnp)
-        step = stored(jnp.where(held, 0, solve(left, right[:, None])[:, 0]))
-        length = stored(largest(jnp.abs(step)))
-        fast = (length < _FAST * now.length) & (iteration > 0)
-        done = exact | every(jnp.abs(step) <= jnp.where(fast, _CONVERGED_FAST, CONVERGED) * magnitude)
-        lost = ~(length <= jnp.where(iteration < _FREE_STEPS, _LONGEST, _GROWTH * now.length))
-        creeping = going & ~exact & (length > _CREEP[0] * now.length) & (length < _CREEP[1] * now.length)
-        done, lost, creeping = stored((done, lost, creeping))
-        # A fast step leaves an error that is smaller again by the square of its ratio to the last.
-        left_over = jnp.where(fast & ~exact, (length / now.length) ** 2, 1.0) * step * unit
-        return _Iterate(
-            z=jnp.where(going & ~exact, _onto_face(system, y, z, z + step * unit), z),
-            # Rounding can make the field zero well short of a multiple root; the step before tells how far.
-            slack=jnp.where(going & ~(exact & now.creeping), left_over, now.slack),
-            going=going & ~done & ~lost & (iteration + 1 < iterations),
-            stopped=now.stopped | (going & done),
-            lost=now.lost | (going & lost),
-            creeping=creeping,
-            creeps=now.creeps + creeping,
-            shift=jnp.where(creeping, _SHIFT_DECAY, 1.0) * now.shift,
-            length=length,
-            iteration=iteration + 1,
+    z = xp.where(one_signed & (xp.abs(y) <= _FLOORED), 0, y)
+    never, endless = iterations < 0, xp.full_like(h, np.inf)
+    end = _Iterate(z, 0 * y, iterations > 0, never, never, never, 0 * h, _SHIFT / h, endless, 0 * h)
+    if xp is np:
+        while end.going.any():
+            end = _Iterate(*only(end.going, end, _iterate, field, y, absent, iterations, *end))
+    else:
+        end = lax.while_loop(
+            lambda now: now.going.any(), lambda now: _iterate(field, y, absent, iterations, *now), end
         )
-
-    z = jnp.where(one_signed & (jnp.abs(y) <= _FLOORED), 0, y)
-    never, endless = iterations < 0, jnp.full_like(h, jnp.inf)
-    first = _Iterate(z, 0 * y, iterations > 0, never, never, never, 0 * h, _SHIFT / h, endless, 0)
-    end = lax.while_loop(lambda now: now.going.any(), iterate, first)
-    z = stored(jnp.where(~one_signed & (jnp.abs(end.z) < _ROUNDING * unit), 0, end.z))
+    z = stored(xp.where(~one_signed & (xp.abs(end.z) < _ROUNDING * field.unit), 0, end.z))
     f, matrix = field.linearised(z)
     unfinished = ~end.stopped & ~end.lost & (iterations > 0)
     return Solution(
@@ -115,19 +84,49 @@ def newton(
         end.stopped & field.resolves(z),
         unfinished,
         end.creeps >= _CREEPS,
-        system.at_zeros(f, z, jnp),
+        system.at_zeros(f, z, xp),
         stored(matrix),
     )
 
 
-def _onto_face(system: System, first: jax.Array, last: jax.Array, ahead: jax.Array) -> jax.Array:
-    """A state heading for zero would only ever get near it, and a face is told by its exact zeros."""
-    vanishing = jnp.where(
-        system.keeps_zero, ahead / first <= _RARE, jnp.abs(ahead) <= _VANISHED * jnp.abs(last)
+def _iterate(field: Field, y: Any, absent: Any, iterations: Any, *carried: Any) -> _Iterate:
+    system, unit, xp, now = field.system, field.unit, field.xp, _Iterate(*carried)
+    z, going, iteration = now.z, now.going, now.iteration
+    f, matrix = field.linearised(z)
+    f = system.at_zeros(f, z, xp)
+    held = stored((z == 0) & (f == 0) & (system.population | system.keeps_zero | absent))
+    f, magnitude = stored((f, magnitude_of(system, z, unit)))
+    exact = stored(every(stored(xp.abs(f) <= _ROUNDING * terms(matrix, xp.where(held, 0, magnitude), xp))))
+    step = stored(xp.where(held, 0, shifted_solve(matrix, f[:, None], now.shift, held)[:, 0]))
+    length = stored(largest(xp.abs(step)))
+    fast = (length < _FAST * now.length) & (iteration > 0)
+    done = exact | every(xp.abs(step) <= xp.where(fast, _CONVERGED_FAST, CONVERGED) * magnitude)
+    lost = ~(length <= xp.where(iteration < _FREE_STEPS, _LONGEST, _GROWTH * now.length))
+    creeping = going & ~exact & (length > _CREEP[0] * now.length) & (length < _CREEP[1] * now.length)
+    done, lost, creeping = stored((done, lost, creeping))
+    # A fast step leaves an error that is smaller again by the square of its ratio to the last.
+    left_over = xp.where(fast & ~exact, (length / now.length) ** 2, 1.0) * step * unit
+    return _Iterate(
+        z=xp.where(going & ~exact, _onto_face(system, y, z, z + step * unit, xp), z),
+        # Rounding can make the field zero well short of a multiple root; the step before tells how far.
+        slack=xp.where(going & ~(exact & now.creeping), left_over, now.slack),
+        going=going & ~done & ~lost & (iteration + 1 < iterations),
+        stopped=now.stopped | (going & done),
+        lost=now.lost | (going & lost),
+        creeping=creeping,
+        creeps=now.creeps + creeping,
+        shift=xp.where(creeping, _SHIFT_DECAY, 1.0) * now.shift,
+        length=length,
+        iteration=iteration + 1,
     )
+
+
+def _onto_face(system: System, first: Any, last: Any, ahead: Any, xp: Any) -> Any:
+    """A state heading for zero would only ever get near it, and a face is told by its exact zeros."""
+    vanishing = xp.where(system.keeps_zero, ahead / first <= _RARE, xp.abs(ahead) <= _VANISHED * xp.abs(last))
     if (system.population & ~system.keeps_zero).any():
         # Stages of one species feed each other, so they can only vanish together.
         rare = system.population & (ahead <= _RARE * first)
         dwindling = rare & (ahead < _DWINDLING * last)
         vanishing |= dwindling | (rare & (last == 0) & ~every(~dwindling))
-    return jnp.where(vanishing | (system.population & (ahead < 0)), 0, ahead)
+    return xp.where(vanishing | (system.population & (ahead < 0)), 0, ahead)

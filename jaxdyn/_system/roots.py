@@ -12,7 +12,8 @@ import numpy as np
 
 from .._model.equations import Equations
 from .._model.regimes import uneven
-from .linalg import apply, every, identity, norm
+from . import dense
+from .linalg import apply, every, identity, norm, shifted_solve, terms
 from .newton import step_equations
 from .structure import rates_that_vanish
 
@@ -37,8 +38,7 @@ def balanced(f: Any, matrix: Any, magnitude: Any, xp: Any = np) -> Any:
 
     That is enough where the Jacobian is plainly regular. Any other root must be `confirmed`.
     """
-    slopes = xp.where(xp.isfinite(matrix), xp.abs(matrix), 0)
-    return every(xp.abs(f) <= RESIDUAL * apply(slopes, magnitude))
+    return every(xp.abs(f) <= RESIDUAL * terms(matrix, magnitude, xp))
 
 
 def confirmed(
@@ -93,7 +93,11 @@ def _slow_step(
     # Swamped rates cannot be trusted to cancel, so the step must be small for another mix of them.
     f = np.where(np.abs(f) > _SWAMPED * usual * unit, f * uneven(len(f))[:, None], f)
     held = (magnitude == 0) | np.isnan(shift)
-    left, right = step_equations(f / unit, matrix * unit / unit[:, None], held, np.nan_to_num(shift))
+    f, matrix, shift = f / unit, matrix * unit / unit[:, None], np.nan_to_num(shift)
+    if dense.takes(matrix):
+        step = shifted_solve(matrix, f[:, None], shift, held)[:, 0]
+        return np.where(np.where(held, 0, f).any(axis=0), step, 0)
+    left, right = step_equations(f, matrix, held, shift)
     # One singular matrix would make LAPACK refuse them all.
     regular = np.isfinite(np.linalg.slogdet(np.moveaxis(left, -1, 0))[1])
     left = np.moveaxis(np.where(regular, left, identity(len(f))), -1, 0)

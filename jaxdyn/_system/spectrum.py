@@ -7,10 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from .dense import LARGEST_LANEWISE
 from .linalg import every, identity, largest, product, size_of, stored, total
 
-# Past this size the characteristic polynomial is too ill-conditioned to be worth trying.
-LARGEST_LANEWISE = 6
 _ROUNDING = 4e-15
 
 

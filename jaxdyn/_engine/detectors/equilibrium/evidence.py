@@ -50,17 +50,17 @@ def accept(root: Evidence) -> tuple[Array, Array]:
 
 
 def nearest_root(case: Case, points: Stretch, iterations: int, shift: Array | None = None) -> Root:
-    return case.run(
-        settle,
-        case.system,
-        lanes=case.lanes({4: 128, 8: 64}, 16),
-        u=points.u,
-        sign=points.sign,
-        low=points.tail_low,
-        high=points.tail_high,
-        peak=points.peak,
-        h=points.duration / points.length,
-        iterations=np.where(points.forcing_period > 0, 0.0, iterations),
-        given_shift=np.full(len(points), np.nan) if shift is None else shift,
-        p=case.params(points.index),
-    )
+    inputs = {
+        "u": points.u,
+        "sign": points.sign,
+        "low": points.tail_low,
+        "high": points.tail_high,
+        "peak": points.peak,
+        "h": points.duration / points.length,
+        "iterations": np.where(points.forcing_period > 0, 0.0, iterations),
+        "given_shift": np.full(len(points), np.nan) if shift is None else shift,
+        "p": case.params(points.index),
+    }
+    if case.large:
+        return settle(case.system, case.run, **inputs)
+    return case.run(settle, case.system, lanes=case.lanes({4: 128, 8: 64}, 16), **inputs)
