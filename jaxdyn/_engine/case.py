@@ -14,7 +14,7 @@ from .._outcomes import Outcome, Reason, Verdicts
 from .._settings import Settings
 from .._system import dense
 from .._system.coordinates import NO_SPAN, System, chart_jacobian, in_one_regime
-from .._system.dense.totals import HostElimination
+from .._system.dense.totals import HostElimination, chart_jacobian_on_host
 from .._system.field import rates
 from .._system.levels import correction, with_levels, within_level
 from .._system.surfaces import regimes_at
@@ -139,6 +139,8 @@ class Case:
             else (self.system, p)
         )
         point = {"t": t + zero[0], "u": u, "span": span + zero, "sign": sign + zero, "p": p}
+        if self.large:
+            return chart_jacobian_on_host(self.run, system, **point)
         return self.run(chart_jacobian, system, lanes=32, **point).matrix
 
     def rates(self, y: Array, p: Array, t: Array | None = None) -> Array:

@@ -17,7 +17,7 @@ _PLAIN = 1e-6  # over the fastest rate: rounding moves even a double eigenvalue 
 
 def may_be_zero(real: np.ndarray, fastest: np.ndarray) -> np.ndarray:
     """Whether a real part is small enough for its band to be worth measuring."""
-    return ~(np.abs(real) > _PLAIN * fastest)
+    return ~(abs(real) > _PLAIN * fastest)
 
 
 def shaken_jacobians(

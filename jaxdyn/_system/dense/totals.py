@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._backend.llvm.loops import Array, Result, Writer, routine
 from ..._backend.runner import Runner
-from ..coordinates import System
+from ..coordinates import LOG_SMALLEST, System
 from ..field import rates, slopes
 from ..levels import CANCELLED, Elimination, resolved
 from .gauss import apply, finite_size
@@ -64,6 +64,29 @@ class HostElimination:
         placed = np.zeros((*values.shape[:-2], self.system.size + 1, lanes))
         placed[..., self.pivots.astype(int), np.arange(lanes)] = values
         return placed[..., :-1, :]
+
+
+def chart_jacobian_on_host(
+    run: Runner,
+    system: System,
+    *,
+    t: np.ndarray,
+    u: np.ndarray,
+    span: np.ndarray,
+    sign: np.ndarray,
+    p: np.ndarray,
+) -> np.ndarray:
+    """`System.chart_jacobian`, from the one Jacobian kernel that a large model compiles."""
+    y, logged, states = system.state(u, sign), sign != 0, np.arange(len(u))
+    f, matrix = run(slopes, system.equations, t=t, y=y, p=p)
+    if logged.any() or (span != 1).any():
+        unit = span * np.where(logged, y, 1)
+        matrix *= unit
+        matrix /= unit[:, None]
+        matrix[states, states] -= np.divide(f, y, out=np.zeros_like(f), where=logged)
+        row, lane = np.nonzero(logged & (u <= LOG_SMALLEST) & ~system.keeps_zero)
+        matrix[row, :, lane] = 0
+    return matrix
 
 
 Field = Elimination | HostElimination

@@ -14,6 +14,7 @@ from ...._system.dense.totals import Field, HostElimination, only
 from ...._system.eigenvalues import SOLVER_ERROR, lapack_eigenvalues
 from ...._system.levels import Elimination
 from ...._system.linalg import every, fold, largest, norm, shifted_solve, size_of, stored, total
+from ...._system.neutral import may_be_zero
 from ...._system.newton import magnitude_of, newton
 from ...._system.roots import balanced
 from ...._system.spectrum import spectrum
@@ -113,7 +114,8 @@ def settle(
         xp.where(swinging, root + kept_in_orthant(field, root, y, side * swing), corner)
         for side, corner in ((1, far), (-1, near))
     )
-    attracts = in_sight & ((exponent < 0) | ~xp.isnan(given_shift))
+    fastest = size_of(matrix)
+    attracts = in_sight & ((exponent < 0) | may_be_zero(exponent, fastest) | ~xp.isnan(given_shift))
     departure, monotone = only(
         attracts, [np.inf, False], explained, field, root, matrix, y, far, near, peak, shift, swinging
     )
@@ -125,7 +127,7 @@ def settle(
         at_rest = every((root == 0) | (gap <= Capture.AT_REST * xp.abs(root))) & ~every(root == 0)
         close &= (distance <= Capture.SWITCHED) | at_rest
     return Root(
-        *(root, slack, found, unfinished, crept, exponent, size_of(matrix)),
+        *(root, slack, found, unfinished, crept, exponent, fastest),
         doubtful=~(sure & every(~absent)),
         ringing=ringing,
         decay=-largest(xp.where(loudest, real, -xp.inf)),
