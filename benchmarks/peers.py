@@ -56,7 +56,7 @@ def main():
     present = [name for name in args.only if importlib.util.find_spec(name)]
     for name in sorted(set(args.only) - set(present)):
         print(f'{name} is not installed and is left out; pip install ".[bench]" adds it.')
-    versions = {name: importlib.metadata.version(name) for name in ["jax", *present]}
+    versions = {name: importlib.metadata.version(name) for name in ["jax", *present] if name != "jaxdyn"}
     figures = {"machine": f"{processor()}, {cores} cores", "versions": versions}
     print(figures["machine"] + "; " + ", ".join(f"{name} {version}" for name, version in versions.items()))
     for workload in args.workload:

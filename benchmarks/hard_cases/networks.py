@@ -113,6 +113,7 @@ class Network:
     varied: str  # the species whose start is swept
     start: float  # its start in the file
     period: float | None = None  # roughly, if it ends in a cycle: this sets how long the peer runs
+    dimensions = 1
 
     def starts(self, count):
         return self.start * np.linspace(0.95, 1.05, count)

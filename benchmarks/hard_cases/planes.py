@@ -32,6 +32,7 @@ class Plane:
     ranges: dict[str, tuple[float, float]]
     transient: float  # the time that the peer discards
     nonnegative: bool = False
+    dimensions = 2
 
     def axes(self, side):
         return {name: np.linspace(*ends, side) for name, ends in self.ranges.items()}
