@@ -12,7 +12,7 @@ from .nodes import BOOL, Graph, Node, needed
 from .translate import translate
 
 # Past this, compiling a graph takes longer than XLA does.
-_MOST_OPERATIONS = 60_000
+_MOST_OPERATIONS = 300_000
 # Threads that traced side by side would all finish late. In turn, each hands on work while the next traces.
 tracing = threading.RLock()
 

@@ -10,6 +10,9 @@ from ..graph.nodes import BOOL, Node
 
 # Stands in the text for the number of lanes.
 LANES = "#"
+MASK = f"<{LANES} x i1>"
+# Or each vector that is spilled to the stack would straddle two cache lines.
+ALIGNED_STACK = "alignstack(64)"
 # A function with this prefix calls its namesake in the C library for one lane after another.
 EACH_LANE = "each_lane_"
 # On floats, on signed integers, and on unsigned ones and booleans.
@@ -108,15 +111,14 @@ def _conversion(source: np.dtype, target: np.dtype) -> str:
 
 def _rarely(name: str, vector: str) -> str:
     """The C library is not called if no lane wants it."""
-    mask = vector_type(BOOL)
-    return f"""%{{own}}.first = bitcast {mask} {{1}} to i{LANES}
+    return f"""%{{own}}.first = bitcast {MASK} {{1}} to i{LANES}
         %{{own}}.any = icmp ne i{LANES} %{{own}}.first, 0
         br label %{{own}}.usual
         {{own}}.usual:
         br i1 %{{own}}.any, label %{{own}}.rare, label %{{own}}.after, !prof !0
         {{own}}.rare:
         %{{own}}.called = call {vector} @{EACH_LANE}{name}({vector} {{0}})
-        %{{own}}.mixed = select {mask} {{1}}, {vector} %{{own}}.called, {vector} {{2}}
+        %{{own}}.mixed = select {MASK} {{1}}, {vector} %{{own}}.called, {vector} {{2}}
         br label %{{own}}.after
         {{own}}.after:
         %{{own}} = phi {vector} [{{2}}, %{{own}}.usual], [%{{own}}.mixed, %{{own}}.rare]"""

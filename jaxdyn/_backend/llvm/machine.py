@@ -16,6 +16,9 @@ from . import module
 
 # A longer program has enough independent work in one register's lanes.
 _SHORT = 5_000
+# The graph's own order interleaves independent work: rescheduling takes a third of the time, and gives slower
+# code. Nor is there anything to gain by merging stores.
+_SWITCHED_OFF = ("enable-misched", "combiner-store-merging")
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 3)
 _lock = threading.Lock()
 
@@ -75,9 +78,9 @@ def write_source(jaxpr: Any, registers: int, target: Target) -> Source:
 
 def source_of(program: Program, registers: int, target: Target) -> Source:
     """In a short program each value is spread across `registers` vector registers."""
-    graph, live = program
+    live = program.live
     lanes = target.width * (registers if len(live) < _SHORT else 1)
-    return Source(*module.write(graph, live, lanes, target.architecture), lanes, len(live), target)
+    return Source(*module.write(program, lanes, target.architecture), lanes, len(live), target)
 
 
 def compile_source(source: Source) -> Code:
@@ -89,15 +92,16 @@ def compile_source(source: Source) -> Code:
         except RuntimeError as error:
             raise Unsupported("this version of LLVM") from error
         parsed.triple = source.target.triple
-        # The graph's own order interleaves independent work. Rescheduling takes a third of the time, and
-        # gives slower code. The option is the whole process's, so it is put back.
-        llvm.set_option("", "-enable-misched=false")
+        # The options are the whole process's, so they are put back.
+        for option in _SWITCHED_OFF:
+            llvm.set_option("", f"-{option}=false")
         try:
             return Code(
                 _machine(source.target).emit_object(parsed), source.lanes, source.operations, source.library
             )
         finally:
-            llvm.set_option("", "-enable-misched=true")
+            for option in _SWITCHED_OFF:
+                llvm.set_option("", f"-{option}=true")
 
 
 def _machine(target: Target) -> Any:

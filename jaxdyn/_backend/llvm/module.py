@@ -6,14 +6,16 @@ handles those from `first` up to `last`.
 """
 
 import re
-from collections.abc import Iterator
 
-from ..graph.nodes import BOOL, Block, Graph, Node
-from .instructions import EACH_LANE, LANES, literal, template, vector_type
+from ..graph.program import Program
+from .in_memory import InMemory
+from .in_registers import InRegisters
+from .instructions import ALIGNED_STACK, EACH_LANE, LANES
 from .routines import definition
 
 ENTRY = "run"
-_MASK = vector_type(BOOL)
+# The operations beyond which keeping the values in memory compiles quicker, and runs as fast.
+LONG = 8000
 # Numbers too small to be normal floats count as zero, as under XLA; many processors are very slow on them.
 # For each architecture: the declarations, then how to turn that on, and how to turn it off again.
 _FLUSHING = {
@@ -39,12 +41,12 @@ _RARELY = '!0 = !{!"branch_weights", i32 1, i32 1000000}'
 ARCHITECTURES = tuple(_FLUSHING)
 
 
-def write(graph: Graph, live: set[Node], lanes: int, architecture: str) -> tuple[str, list[str]]:
-    """The module with the `live` nodes, and the functions of the C library that it calls."""
-    body = "\n".join(_Writer(live).lines(graph.root))
+def write(program: Program, lanes: int, architecture: str) -> tuple[str, list[str]]:
+    """The module, and the functions of the C library that it calls."""
+    written = InMemory(program) if len(program.live) > LONG else InRegisters(program)
     declarations, flush, restore = _FLUSHING[architecture]
-    called = sorted(set(re.findall(r"call (<.*?>|i1) @([^(]+)\((.*)\)", _calls(body))))
-    helpers = [declarations, _RARELY, *(definition(graph, *call) for call in called)]
+    called = sorted(set(re.findall(r"call (<.*?>|i1) @([^(]+)\((.*)\)", _calls(written.templates))))
+    helpers = [declarations, _RARELY, *(definition(program.graph, *call) for call in called)]
     library = [name.removeprefix(EACH_LANE) for _, name, _ in called if name.startswith(EACH_LANE)]
     text = f"""
         define void @{ENTRY}(ptr %arrays, i64 %count, i64 %first, i64 %last) nounwind {{
@@ -62,57 +64,15 @@ def write(graph: Graph, live: set[Node], lanes: int, architecture: str) -> tuple
           {restore}
           ret void
         }}
-        define internal void @block(ptr %arrays, i64 %count, i64 %at, i64 %filled) nounwind {{
-        ; Aligns the stack, or each vector that is spilled to it would straddle two cache lines.
-        %aligned = alloca i8, align 64
-        store volatile i8 0, ptr %aligned
-        {body}
+        define internal void @block(ptr %arrays, i64 %count, i64 %at, i64 %filled) nounwind {ALIGNED_STACK} {{
+        {written.body}
         ret void
         }}
     """
-    return "\n".join([text, *helpers]).replace(LANES, str(lanes)), library
+    return "\n".join([text, *written.functions, *helpers]).replace(LANES, str(lanes)), library
 
 
-def _calls(body: str) -> str:
-    """The calls in `body`, with the arguments' types alone."""
-    calls = "\n".join(re.findall(r"call .*", body))
-    return re.sub(r" (%[\w.]+|\d+|splat \(.*?\))(?=[,)])", "", calls)
-
-
-class _Writer:
-    def __init__(self, live: set[Node]) -> None:
-        self._live = live
-        self._names: dict[Node, str] = {}
-        self._loops = 0
-
-    def lines(self, block: Block, part: slice = slice(None)) -> Iterator[str]:
-        for item in block.items[part]:
-            if isinstance(item, Block):
-                yield from self._loop(item)
-            elif item in self._live:
-                yield template(item).format(*map(self._name, item.operands), own=self._name(item)[1:])
-
-    def _loop(self, block: Block) -> Iterator[str]:
-        carried = [node for node in block.carried if node in self._live]
-        if not carried or block.going is None:
-            return
-        self._loops += 1
-        loop = f"loop{self._loops}"
-        yield f"br label %{loop}.before\n{loop}.before:\nbr label %{loop}\n{loop}:"
-        for node in carried:
-            first, following = map(self._name, node.operands[:2])
-            sources = f"[{first}, %{loop}.before], [{following}, %{loop}.again]"
-            yield f"{self._name(node)} = phi {vector_type(node.dtype)} {sources}"
-        yield from self.lines(block, slice(block.tested_after))
-        yield f"%{loop}.bits = bitcast {_MASK} {self._name(block.going)} to i{LANES}"
-        yield f"%{loop}.any = icmp ne i{LANES} %{loop}.bits, 0"
-        yield f"br i1 %{loop}.any, label %{loop}.body, label %{loop}.after\n{loop}.body:"
-        yield from self.lines(block, slice(block.tested_after, None))
-        yield f"br label %{loop}.again\n{loop}.again:\nbr label %{loop}\n{loop}.after:"
-
-    def _name(self, node: Node) -> str:
-        if node not in self._names:
-            self._names[node] = (
-                f"%v{len(self._names)}" if node.constant is None else f"splat ({literal(node)})"
-            )
-        return self._names[node]
+def _calls(templates: set[str]) -> str:
+    """The calls in the instructions, with the arguments' types alone."""
+    calls = "\n".join(re.findall(r"call .*", "\n".join(templates)))
+    return re.sub(r" (%\w+|\d+|\{\d\})(?=[,)])", "", calls)
