@@ -56,3 +56,14 @@ def test_a_generated_program(monkeypatch):
     monkeypatch.setattr(module, "LONG", 0)
     monkeypatch.setattr(sections, "SECTION", 9)
     assert programs.differences(3, length=15) == []
+
+
+@pytest.mark.parametrize("count", [1, 8, 37])
+def test_a_result_that_is_mostly_zeros(count):
+    x, result = np.arange(1.0, 6 * count + 1).reshape(6, count), np.full((6, 6, count), np.nan)
+    with jax.enable_x64(True):
+        jaxpr = jax.make_jaxpr(programs.by_lane(jnp.diag))(x[:, :1])
+    code = machine.compile_source(machine.write_source(jaxpr, 1, machine.host()))
+    loaded = machine.Function(code)
+    loaded.bind([x, result])(0, count)
+    assert np.array_equal(result, np.eye(6)[:, :, None] * x)

@@ -52,7 +52,7 @@ class Node:
     block: Block
     operation: str = ""
     operands: tuple["Node", ...] = ()
-    detail: Hashable = None
+    detail: Any = None
     constant: Any = None
     structural: bool = False  # a zero whose product with anything is zero, as that of an unmoved tangent is
 

@@ -8,7 +8,7 @@ from .instructions import ALIGNED_STACK, LANES, MASK, literal, template, vector_
 from .sections import Assignment, Loop, Row, Section, plan
 
 _WIDE = vector_type(INT)
-_PLACE = "ptr %slots, ptr %arrays, i64 %count, i64 %at, i64 %filled"
+_PLACE = "ptr %slots, ptr %arrays, i64 %count, i64 %at"
 _ALIGNED = 16  # a slot has two lanes or more
 
 
@@ -60,7 +60,8 @@ class InMemory:
             bits = f"%bits = bitcast {MASK} {self._value(going)} to i{LANES}"
             end = f"{bits}\n%any = icmp ne i{LANES} %bits, 0\nret i1 %any"
         name = f"section{len(self.functions)}"
-        head = f"define internal {'void' if going is None else 'i1'} @{name}({_PLACE}) nounwind {ALIGNED_STACK} {{"
+        result = "void" if going is None else "i1"
+        head = f"define internal {result} @{name}({_PLACE}) nounwind {ALIGNED_STACK} {{"
         self.functions.append("\n".join([head, *self._lines, end, "}"]))
         return name
 

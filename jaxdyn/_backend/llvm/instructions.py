@@ -1,7 +1,6 @@
 """Each of the graph's operations as LLVM's text, on vectors with a point in each lane."""
 
 import functools
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -65,9 +64,11 @@ def template(node: Node) -> str:
 
 
 @functools.lru_cache(maxsize=4096)
-def _template(operation: str, dtype: np.dtype, source: np.dtype, arity: int, detail: Hashable) -> str:
+def _template(operation: str, dtype: np.dtype, source: np.dtype, arity: int, detail: Any) -> str:
     if operation == "library_rarely":
         return _rarely(str(detail), vector_type(dtype))
+    if operation in ("load", "store"):
+        return _transfer(operation, source, *detail)
     return "%{own} = " + _instruction(operation, dtype, source, arity, detail)
 
 
@@ -91,11 +92,23 @@ def _instruction(operation: str, dtype: np.dtype, source: np.dtype, arity: int, 
             return f"{_conversion(source, dtype)} {arguments} to {result}"
         case "library":
             return f"call {result} @{EACH_LANE}{detail}({arguments})"
-        case "look_up":
-            return f"call {result} @table_{detail}({arguments})"
-    array, row = detail
-    place = f"ptr %arrays, i64 {array}, i64 {row}, i64 %count, i64 %at, i64 %filled"
-    return f"call {result} @{operation}_{scalar_type(source)}({place}{', ' * arity}{arguments})"
+    return f"call {result} @table_{detail}({arguments})"
+
+
+def _transfer(direction: str, dtype: np.dtype, array: int, row: int) -> str:
+    """A boolean is a byte in memory."""
+    unit = "i8" if dtype == BOOL else scalar_type(dtype)
+    vector, kept = vector_type(dtype), f"<{LANES} x {unit}>"
+    address = f"""%{{own}}.entry = getelementptr ptr, ptr %arrays, i64 {array}
+        %{{own}}.base = load ptr, ptr %{{own}}.entry, !invariant.load !{{{{}}}}
+        %{{own}}.block = getelementptr {unit}, ptr %{{own}}.base, i64 %at
+        %{{own}}.at = getelementptr [{row} x {unit}], ptr %{{own}}.block, i64 %count
+        """
+    if direction == "load":
+        narrowed = f"{'trunc' if dtype == BOOL else 'bitcast'} {kept} %{{own}}.kept to {vector}"
+        return f"{address}%{{own}}.kept = load {kept}, ptr %{{own}}.at, align 1\n%{{own}} = {narrowed}"
+    widened = f"{'zext' if dtype == BOOL else 'bitcast'} {vector} {{0}} to {kept}"
+    return f"{address}%{{own}} = {widened}\nstore {kept} %{{own}}, ptr %{{own}}.at, align 1"
 
 
 def _conversion(source: np.dtype, target: np.dtype) -> str:

@@ -12,6 +12,7 @@ from .in_memory import InMemory
 from .in_registers import InRegisters
 from .instructions import ALIGNED_STACK, EACH_LANE, LANES
 from .routines import definition
+from .transfers import Transfers
 
 ENTRY = "run"
 # The operations beyond which keeping the values in memory compiles quicker, and runs as fast.
@@ -43,10 +44,17 @@ ARCHITECTURES = tuple(_FLUSHING)
 
 def write(program: Program, lanes: int, architecture: str) -> tuple[str, list[str]]:
     """The module, and the functions of the C library that it calls."""
+    transfers = Transfers(program)
+    program = program._replace(live=transfers.live)
     written = InMemory(program) if len(program.live) > LONG else InRegisters(program)
     declarations, flush, restore = _FLUSHING[architecture]
     called = sorted(set(re.findall(r"call (<.*?>|i1) @([^(]+)\((.*)\)", _calls(written.templates))))
-    helpers = [declarations, _RARELY, *(definition(program.graph, *call) for call in called)]
+    helpers = [
+        declarations,
+        _RARELY,
+        transfers.definitions(),
+        *(definition(program.graph, *call) for call in called),
+    ]
     library = [name.removeprefix(EACH_LANE) for _, name, _ in called if name.startswith(EACH_LANE)]
     text = f"""
         define void @{ENTRY}(ptr %arrays, i64 %count, i64 %first, i64 %last) nounwind {{
@@ -54,17 +62,26 @@ def write(program: Program, lanes: int, architecture: str) -> tuple[str, list[st
           {flush}
           br label %more
         more:
-          %at = phi i64 [%first, %start], [%next, %more]
-          %filled = sub i64 %last, %at
-          call void @block(ptr %arrays, i64 %count, i64 %at, i64 %filled)
+          %at = phi i64 [%first, %start], [%next, %whole]
           %next = add i64 %at, {LANES}
-          %again = icmp slt i64 %next, %last
-          br i1 %again, label %more, label %done
+          %full = icmp sle i64 %next, %last
+          br i1 %full, label %whole, label %rest
+        whole:
+          call void @block(ptr %arrays, i64 %count, i64 %at)
+          br label %more
+        rest:
+          %filled = sub i64 %last, %at
+          %some = icmp sgt i64 %filled, 0
+          br i1 %some, label %part, label %done
+        part:
+          call void @last_block(ptr %arrays, i64 %count, i64 %at, i64 %filled)
+          br label %done
         done:
           {restore}
           ret void
         }}
-        define internal void @block(ptr %arrays, i64 %count, i64 %at, i64 %filled) nounwind {ALIGNED_STACK} {{
+        define internal void @block(ptr %arrays, i64 %count, i64 %at) nounwind {ALIGNED_STACK} {{
+        {transfers.clearing()}
         {written.body}
         ret void
         }}
