@@ -36,10 +36,11 @@ def shaken_jacobians(
 
 def zero_band(shaken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues, largest real part first, and for each the real part up to which it counts as zero."""
-    values, solver_error = graded_eigenvalues(shaken[0])
+    together = graded_eigenvalues(np.concatenate(shaken, axis=-1))
+    (values, *others), (solver_error, *_) = (np.split(each, len(shaken), axis=-1) for each in together)
     order = np.argsort(values, axis=0)[::-1]
     values, solver_error = (np.take_along_axis(each, order, axis=0) for each in (values, solver_error))
-    others = (np.sort(graded_eigenvalues(matrix)[0], axis=0)[::-1] for matrix in shaken[1:])
+    others = [np.sort(other, axis=0)[::-1] for other in others]
     moves = np.fmax.reduce([np.abs(other.real - values.real) for other in others], initial=0)
     return values, _MARGIN * moves + _SHAKE * np.abs(values) + solver_error
 

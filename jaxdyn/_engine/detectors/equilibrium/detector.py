@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...._integrate.kernels import TAIL
 from ...._outcomes import Outcome, Reason
 from ...._system.neutral import may_be_zero
 from ...batch import Array, pick, put
@@ -17,6 +18,9 @@ from .evidence import FIRST_ITERATIONS, MOST_ITERATIONS, Evidence, accept, neare
 from .spiral import Spirals
 
 _NEAR = 0.5  # a young point gets all of Newton's iterations only within this distance
+# Up to this age a test can cost more than the leg before it, so none is made that has little hope.
+_THRIFTY_AGE = 1200
+_STILL_TO_GO = 0.3  # of a state's peak, in as many steps again: such a point of a large model is on its way
 
 
 class EquilibriumDetector(Detector):
@@ -33,27 +37,30 @@ class EquilibriumDetector(Detector):
         return done(resting)
 
     def review(self, points: Stretch, age: int) -> Array | None:
-        return None if points.forcing_period.all() else self._judge(points, patient=age >= YOUNG)
+        return None if points.forcing_period.all() else self._judge(points, age)
 
     def judge_collapse(self, laps: Stretch) -> Array:
         """For laps that shooting has seen shrink to a point. Says which have their verdict."""
         root = self._find_root(laps, patient=True)
-        wish = self._judge_root(laps, root, root.ringing, collapsed=True)[0]
+        wish = self._judge_root(laps, root, root.ringing, collapsed=True, thrifty=False)[0]
         return (wish == Next.DONE) | (wish == Next.REPEAT)
 
-    def _judge(self, points: Stretch, patient: bool) -> Array:
+    def _judge(self, points: Stretch, age: int) -> Array:
         spirals, wish = self.case.memory(Spirals)[points.index], np.zeros(len(points), np.int8)
         rung_down = spirals.ring_down(points)
-        due = np.flatnonzero(rung_down | spirals.may_have_arrived(points))
+        hopeful, thrifty = spirals.may_have_arrived(points), age < _THRIFTY_AGE
+        if thrifty and self.case.large:
+            hopeful &= ~self._on_its_way(points, age)
+        due = np.flatnonzero(rung_down | hopeful)
         points.ringing, departure = spirals.ringing.copy(), spirals.departure.copy()
         if len(due):
             tested = points if len(due) == len(points) else points[due]
-            root = self._find_root(tested, patient)
+            root = self._find_root(tested, patient=age >= YOUNG)
             # A mode that has been seen to die away at its linear rate needs no margin for the nonlinear
             # terms.
             same_mode = np.abs(root.decay - spirals.decay[due]) < Capture.SAME_MODE * root.decay
             ringing = np.where(rung_down[due] & same_mode, root.other_ringing, root.ringing)
-            wish[due], points.ringing[due] = self._judge_root(tested, root, ringing, collapsed=False)
+            wish[due], points.ringing[due] = self._judge_root(tested, root, ringing, False, thrifty)
             departure[due] = root.departure
             spirals.remember(points, due, root, wish[due] == Next.TRAVEL)
         put(self.case.memory(Spirals), points.index, spirals)
@@ -65,8 +72,20 @@ class EquilibriumDetector(Detector):
         )
         return wish
 
+    def _on_its_way(self, points: Stretch, age: int) -> Array:
+        """At the pace of its last steps, or at that of the whole leg if it swings."""
+        system = self.case.system
+        low, high, tail_low, tail_high, peak = (
+            system.state(u, points.sign)
+            for u in (points.low, points.high, points.tail_low, points.tail_high, points.peak)
+        )
+        pace = np.minimum(np.abs(tail_high - tail_low) / TAIL, np.abs(high - low) / points.length)
+        return (pace * age > _STILL_TO_GO * np.abs(peak)).any(axis=0)
+
     def _find_root(self, points: Stretch, patient: bool) -> Root:
         """A few iterations for all, then many for the few that need them, so that no block waits."""
+        if self.case.large:
+            return nearest_root(self.case, points, MOST_ITERATIONS)
         root = nearest_root(self.case, points, FIRST_ITERATIONS)
         again = np.flatnonzero(root.unfinished & (patient | (root.distance < _NEAR)))
         if len(again):
@@ -77,11 +96,18 @@ class EquilibriumDetector(Detector):
         return root
 
     def _judge_root(
-        self, points: Stretch, root: Root, ringing: Array, collapsed: bool
+        self, points: Stretch, root: Root, ringing: Array, collapsed: bool, thrifty: bool
     ) -> tuple[Array, Array]:
         """What is next for each point, and the ringing of its root if that is stable."""
         case, fastest = self.case, np.maximum(root.jacobian_size, 1 / points.slowest)
         plain = ~root.doubtful & ~may_be_zero(root.exponent, fastest)
+        captured = root.monotone & (ringing * root.departure <= Capture.NONLINEARITY)
+        if thrifty:
+            # A root that may be neutral is costly to examine, and no verdict unless the point is close to it.
+            far = root.distance > np.where(root.crept, Degenerate.NEAR_MULTIPLE_ROOT, Degenerate.ON_LINE)
+            faint = may_be_zero(root.exponent, fastest) & np.isfinite(root.exponent)
+            idle = faint & far & ~(captured & (root.exponent < 0)) & ~(root.ringing > Capture.SWINGING)
+            root.found[idle], root.distance[idle] = False, np.inf
         near = ~root.found & (root.distance < Degenerate.STALLED) & (points.forcing_period == 0)
         if len(at := np.flatnonzero(near & may_be_zero(root.exponent, fastest))):
             root.found[at] = degenerate.only_rounding_left(case, points[at], pick(root.y, at))
@@ -89,7 +115,6 @@ class EquilibriumDetector(Detector):
             root.found[unsure], exact = degenerate.confirm(case, points[unsure], pick(root.y, unsure))
             put(root.y, unsure, exact)
         exponent = np.where(root.found, root.exponent, np.nan)
-        captured = root.monotone & (ringing * root.departure <= Capture.NONLINEARITY)
         known: dict[str, Any] = {
             "exponent": exponent,
             "on_face": exponent.copy(),

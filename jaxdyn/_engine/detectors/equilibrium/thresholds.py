@@ -38,9 +38,9 @@ class ThresholdDetector(EquilibriumDetector):
         self._lock(laps)
         return super().judge_collapse(laps)
 
-    def _judge(self, points: Stretch, patient: bool) -> Array:
+    def _judge(self, points: Stretch, age: int) -> Array:
         self._lock(points)
-        return super()._judge(points, patient)
+        return super()._judge(points, age)
 
     def _lock(self, points: Trajectories) -> None:
         """A sliding field has a zero eigenvalue across its surface. This makes that the fastest decay."""
