@@ -48,7 +48,8 @@ def _path(key: str, device: Any) -> Path | None:
     folder = _private_folder()
     if folder is None:
         return None
-    identity = (key, _build(), device.device_kind, device.id, device.client.platform_version)
+    driver = device.driver if device.platform == "opencl" else device.client.platform_version
+    identity = (key, _build(), device.device_kind, device.id, driver)
     return folder / f"{hashlib.sha256(repr(identity).encode()).hexdigest()}.kernel"
 
 

@@ -11,6 +11,7 @@ from .arithmetic import (
     Operation,
     absolute,
     add,
+    at_least,
     bitcast,
     both,
     clamp,
@@ -40,6 +41,7 @@ from .nodes import FLOAT, INT, Node
 
 # Adding this to a float rounds it to a whole number, which the sum's low bits then hold.
 _ROUNDER = 1.5 * 2.0**52
+_LEAST_NORMAL = 2.0**-1022
 # Sums of parts whose products with a whole number up to 2^20 are exact (Cody and Waite 1980).
 LN_2 = (0.6931471803691238, 1.9082149292705877e-10)
 _HALF_PI = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21)
@@ -138,8 +140,10 @@ def _log_parts(x: Node) -> tuple[Node, Node]:
     rough = add(whole, excess)
     small = add(small, subtract(excess, subtract(rough, whole)))
     value = add(rough, small)
-    limited = select(greater(x, 0), select(less(x, np.inf), value, x), like(x, np.nan))
-    return select(equal(x, 0), like(x, -np.inf), limited), subtract(small, subtract(value, rough))
+    # A subnormal number counts as zero, also on a device that does not flush it.
+    no_logarithm = select(greater(x, -_LEAST_NORMAL), like(x, -np.inf), like(x, np.nan))
+    limited = select(at_least(x, _LEAST_NORMAL), select(less(x, np.inf), value, x), no_logarithm)
+    return limited, subtract(small, subtract(value, rough))
 
 
 log = _in_double(np.log)(lambda x: _log_parts(x)[0])
