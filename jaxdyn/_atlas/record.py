@@ -14,7 +14,7 @@ _MODEL_FIELDS = (
     *("outputs", "aside", "references", "totals", "resets"),
 )
 # Those that an older record may lack.
-_ADDED_FIELDS: dict[str, Any] = {"derivatives": None, "reduced": False, "text": None}
+_ADDED_FIELDS: dict[str, Any] = {"derivatives": None, "reduced": False, "text": None, "choice": None}
 _ADDED_FIELDS |= {"outputs": {}, "aside": [], "references": {}, "totals": [], "following": {}, "resets": []}
 _POINTS_FIELDS = ("kind", "count", "labels", "seed", "digest", "following")
 
@@ -55,6 +55,8 @@ class Record:
     created: str
     identity: str  # random, and in every part: tells this atlas's parts from another's
     refined_max_steps: int | None = None
+    # The `device` as `sweep` takes it, the make of that `hardware`, and the `reason` for choosing it.
+    choice: dict[str, str] | None = None
 
     @property
     def forced(self) -> bool:

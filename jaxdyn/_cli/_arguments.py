@@ -112,8 +112,11 @@ def points_from(args: argparse.Namespace) -> "Points | str | None":
 
 def add_running(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("where it runs")
-    group.add_argument("--device", help="cpu, gpu, or one GPU as gpu:0 (default: all GPUs, or else the CPU)")
-    group.add_argument("--workers", type=int, metavar="N", help="CPU cores or GPUs to use (default: all)")
+    group.add_argument(
+        "--device",
+        help="cpu, opencl or opencl:1, or for XLA gpu or gpu:0 (default: CPU, or a GPU that wins a trial)",
+    )
+    group.add_argument("--workers", type=int, metavar="N", help="CPU cores to use (default: all)")
     group.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     group.add_argument("--quiet", action="store_true", help="show no progress")
 

@@ -24,7 +24,7 @@ from .trajectories import Stretch
 Stage = Callable[[Case, Stretch], Any]
 
 # Up to this many states the first sweep compiles every kernel, so that no later one has to. Beyond it, for a
-# long field and under XLA, that would cost every model many seconds for kernels that few need.
+# long field and under XLA or OpenCL, that would cost every model many seconds for kernels that few need.
 MOST_STATES = 6
 _MOST_OPERATIONS = 2500
 
@@ -56,7 +56,8 @@ def _stages(case: Case) -> Iterator[tuple[Stage, bool]]:
     forced = system.equations.forced
     # Events make each kernel several times as long.
     every_kernel = (
-        not system.locked
+        case.run.native
+        and not system.locked
         and system.size <= MOST_STATES
         and case.settings.solver is None
         and _compiles_quickly(case)

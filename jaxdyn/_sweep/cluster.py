@@ -19,8 +19,8 @@ from .._atlas.provenance import library_versions
 from .._errors import JaxdynError
 from .._model.equations import trace
 from .._model.outputs import trace_outputs
+from .devices import Offer, describe, find_devices, gpu_on_offer, hardware_of, is_gpu, name_of
 from .job import Job, Result
-from .workers import describe, find_devices
 
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 2  # workers come and go
@@ -46,17 +46,19 @@ class ClusterWorkers:
             raise JaxdynError(f"client is {client!r:.80}; give a dask.distributed.Client.")
         if client.status != "running":
             raise JaxdynError(f"The Dask client is {client.status}. Make a new one.")
-        if not (device is None or isinstance(device, str)):
-            raise JaxdynError("On a cluster, give device by name: 'cpu' or 'gpu'.")
+        if not isinstance(device, str):
+            raise JaxdynError("On a cluster, give device by name: 'cpu', 'opencl' or 'gpu'.")
         self._client, self._device, self._packed = client, device, _pack(job)
         self._executor = client.get_executor(pure=False)
         self._threads, self._counted = 0, -np.inf
         with _explained():
             found = list(client.run(_introduce, self._packed, device).values())
-        self.on_gpu = any(on_gpu for on_gpu, _ in found)
+        self.name = name_of(device)
+        self.hardware = ", ".join(sorted({hardware for _, hardware, _ in found}))
+        self.on_gpu = any(on_gpu for on_gpu, _, _ in found)
         self.description = "a Dask cluster that has no workers yet"
         if found:
-            kinds = " or ".join(sorted({kind for _, kind in found}))
+            kinds = " or ".join(sorted({kind for _, _, kind in found}))
             several = f"{len(found)} Dask workers, each" if len(found) > 1 else "1 Dask worker"
             self.description = f"{several} with {kinds}"
 
@@ -70,6 +72,13 @@ class ClusterWorkers:
                 self._threads = sum(self._client.nthreads().values())
             self._counted = time.monotonic()
         return max(self._threads, 1)  # an adaptive cluster starts workers only once a task is waiting
+
+    def gpu_on_offer(self) -> Offer:
+        with _explained():
+            offers = set(self._client.run(gpu_on_offer).values())
+        if len(offers) > 1:
+            return Offer(None, "not every Dask worker has a GPU that can be used in the same way")
+        return offers.pop() if offers else Offer(None)
 
     def submit(
         self, values: Mapping[str, np.ndarray], stop: threading.Event, patience: float | None
@@ -88,22 +97,22 @@ class ClusterWorkers:
 
 
 def classify_share(
-    packed: bytes, device: str | None, values: Mapping[str, np.ndarray], patience: float | None
+    packed: bytes, device: str, values: Mapping[str, np.ndarray], patience: float | None
 ) -> Result | None:
     """The task that a worker runs."""
     return _unpack(packed).run(values, next(_device_turns(device)), threading.Event(), patience)
 
 
-def _introduce(packed: bytes, device: str | None, dask_worker: Any) -> tuple[bool, str]:
+def _introduce(packed: bytes, device: str, dask_worker: Any) -> tuple[bool, str, str]:
     """Checks on a worker that it can run the job, and says what it has."""
     _unpack(packed)
     devices = find_devices(device)
     threads = dask_worker.state.nthreads
-    return devices[0].platform != "cpu", describe(devices[:threads], threads)
+    return is_gpu(devices[0]), hardware_of(devices), describe(devices[:threads], threads)
 
 
 @functools.cache
-def _device_turns(device: str | None) -> Iterator[Any]:
+def _device_turns(device: str) -> Iterator[Any]:
     return itertools.cycle(find_devices(device))
 
 
@@ -184,7 +193,6 @@ def _distributed() -> ModuleType:
         import distributed
     except ImportError as error:
         raise JaxdynError(
-            "Running on a cluster needs Dask. Install the extra jaxdyn[dask], or pip install "
-            "'dask[distributed]'."
+            "Running on a cluster needs Dask. Install the extra dask, or pip install 'dask[distributed]'."
         ) from error
     return distributed

@@ -2,8 +2,6 @@
 
 import contextlib
 import dataclasses
-import threading
-import time
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,19 +12,16 @@ import pyarrow as pa
 from .._atlas import folder as files
 from .._atlas.columns import rows
 from .._atlas.parts import encode, find_parts
-from .._atlas.provenance import new_record
 from .._atlas.record import Record
 from .._model.model import Model
 from .._outcomes import Outcome, Verdicts
 from .._points.points import Points
 from .._settings import Settings
 from .checks import free_disk, size_text
+from .choice import Site
 from .pace import FIRST_SHARE, MOST_SHARE
-from .resume import require_same
-from .sweep import prepare, start_workers
-from .workers import Workers
-
-_SAMPLE_SECONDS = 2.0
+from .sweep import prepare, start
+from .trial import SAMPLE_SECONDS, time_sample
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,54 +52,35 @@ def estimate(model: Model, points: Any, out: str | Path | None, options: Mapping
     }
     job, points = prepare(model, points, Settings(**chosen))
     folder, overwrite = None if out is None else files.as_path(out), options.get("overwrite", False)
-    pool = start_workers(job, options.get("device"), options.get("workers"), options.get("client"))
-    with contextlib.closing(pool):
-        record = new_record(
-            job.model, job.equations.fingerprint, points, job.settings.describe(), pool.description
-        )
-        missing = record.count - (0 if folder is None else _saved(folder, record, overwrite))
+    if folder is not None:
+        files.require_usable(folder)
+    site, resumed = Site(job, options.get("workers"), options.get("client")), None if overwrite else folder
+    choice, record = start(site, points, options.get("device"), resumed, options.get("progress", False))
+    with contextlib.closing(choice.pool) as pool:
+        missing = record.count - (0 if resumed is None else _saved(resumed))
         share = min(FIRST_SHARE, record.count)
         most = min(MOST_SHARE, -(-record.count // pool.count()))
-        _time(pool, points, share)  # compiles
-        seconds, indices, verdicts = _time(pool, points, share)
-        while seconds < _SAMPLE_SECONDS / 2 and share < most:
-            share = min(int(share * _SAMPLE_SECONDS / seconds), most)
+        time_sample(pool, points, share)  # compiles
+        sample = time_sample(pool, points, share)
+        while sample.seconds < SAMPLE_SECONDS / 2 and share < most:
+            share = min(int(share * SAMPLE_SECONDS / sample.seconds), most)
             # A rare kind of point may compile a further kernel; that is over by the second run.
-            seconds, indices, verdicts = min(
-                _time(pool, points, share), _time(pool, points, share), key=lambda run: run[0]
-            )
-        sampled = share * pool.count()
+            sample = min((time_sample(pool, points, share) for _ in range(2)), key=lambda run: run.seconds)
     return Estimate(
-        heading=f"{model.name}: {record.count:,} points on {pool.description}",
-        sampled=sampled,
-        undecided=float(np.mean(verdicts.outcome == Outcome.UNDECIDED)),
+        heading=f"{model.name}: {record.count:,} points on {pool.description}{choice.announcement}",
+        sampled=sample.points,
+        undecided=float(np.mean(sample.verdicts.outcome == Outcome.UNDECIDED)),
         missing=missing,
-        seconds=seconds * missing / sampled,
-        size=_bytes_a_row(record, points, indices, verdicts) * record.count,
+        seconds=missing / sample.rate,
+        size=_bytes_a_row(record, points, sample.indices, sample.verdicts) * record.count,
         free=None if folder is None else free_disk(folder),
     )
 
 
-def _saved(folder: Path, wanted: Record, overwrite: bool) -> int:
-    files.require_usable(folder)
-    if overwrite or not files.has_record(folder) or not files.part_files(folder):
+def _saved(folder: Path) -> int:
+    if not files.has_record(folder) or not files.part_files(folder):
         return 0
-    record = files.read_record(folder)
-    require_same(folder, record, wanted)
-    return sum(part.stop - part.start for part in find_parts(folder, record)[0])
-
-
-def _time(pool: Workers, points: Points, share: int) -> tuple[float, np.ndarray, Verdicts]:
-    """The time that all workers take over a random share each, and the first share with its verdicts."""
-    shares = np.sort(np.random.default_rng(0).integers(len(points), size=(pool.count(), share)))
-    stop, began = threading.Event(), time.perf_counter()
-    try:
-        futures = [pool.submit(points._values(indices), stop, None) for indices in shares]
-        results = [pool.result(future) for future in futures]
-    finally:
-        stop.set()
-    assert results[0] is not None
-    return time.perf_counter() - began, shares[0], results[0].verdicts
+    return sum(part.stop - part.start for part in find_parts(folder, files.read_record(folder))[0])
 
 
 def _bytes_a_row(record: Record, points: Points, indices: np.ndarray, verdicts: Verdicts) -> float:

@@ -1,8 +1,8 @@
 """Processes that classify large shares for this one, because threads queue for Python's interpreter lock.
 
-A helper never sees the model's function or the user's script, only arrays and the machine code that it asks
-for. So it needs no `__main__` guard and no model that can be pickled. Its rows are the same, bit for bit, and
-whenever it cannot give them the share is simply classified here.
+A helper never sees the model's function or the user's script, only arrays and the compiled kernels that it
+asks for. So it needs no `__main__` guard and no model that can be pickled. Its rows are the same, bit for
+bit, and whenever it cannot give them the share is simply classified here.
 """
 
 import atexit
@@ -21,9 +21,9 @@ from typing import Any
 
 import numpy as np
 
-from .._backend.llvm.kernel import NativeKernel
 from .._backend.runner import Runner
 from .._backend.signature import Unsupported
+from .._backend.xla import XlaKernel
 from .._engine import engine
 from .._model.equations import Equations
 from .._outcomes import Verdicts
@@ -64,13 +64,14 @@ class _Helper:
         # These are equal to their hollow copies, and can be traced.
         parts = [system, system.equations, *([system.locked, in_one_regime(system)] if system.locked else [])]
         whole = {each: each for each in parts}
-        answer = self._ask((system.hollow(), *work), stop)
+        device = None if run.native else run.device
+        answer = self._ask((system.hollow(), device, run.pool, *work), stop)
         while not isinstance(answer, Verdicts):
             statics = tuple(whole.get(static, static) for static in answer.statics)
             kernel = run.compiled(dataclasses.replace(answer, statics=statics))
-            if not isinstance(kernel, NativeKernel):
+            if isinstance(kernel, XlaKernel):
                 raise Unsupported(answer.kernel.__name__)
-            answer = self._ask(kernel.stored(), stop)
+            answer = self._ask((type(kernel), kernel.stored()), stop)
         return answer
 
     def _ask(self, message: Any, stop: threading.Event) -> Any:
@@ -112,7 +113,8 @@ class Helpers:
     ) -> Verdicts:
         """As `engine.classify`."""
         run = Runner(device)
-        if self._usable and run.native and settings.solver is None and starts.shape[1] >= LEAST_SHARE:
+        sendable = run.backends[0] != "xla"
+        if self._usable and sendable and settings.solver is None and starts.shape[1] >= LEAST_SHARE:
             system = system_for(equations, run)
             failures = OSError, EOFError, pickle.UnpicklingError, Unsupported
             with contextlib.suppress(*failures), _borrowed() as helper:

@@ -42,9 +42,8 @@ def main(descriptor: str) -> None:
     sys.modules.update(
         {name: _Absent(name) for name in ("jax", "jax.numpy", "jax.extend", "jax.experimental")}
     )
-    from .._backend.llvm.kernel import NativeKernel
-    from .._backend.runner import CPU_POOL, Runner
-    from .._backend.signature import Signature
+    from .._backend.runner import Runner
+    from .._backend.signature import Compiled, Signature
     from .._engine import engine
     from .._engine.case import Case
 
@@ -56,22 +55,23 @@ def main(descriptor: str) -> None:
         stream.flush()
 
     class AskingRunner(Runner):
-        def __init__(self) -> None:
-            self.pool, self._stop = CPU_POOL, None
-            self.kernels: dict[Signature, NativeKernel] = {}
+        def __init__(self, device: Any, pool: int) -> None:
+            self.device, self.pool, self._stop = device, pool, None
+            self.kernels: dict[Signature, Compiled] = {}
 
-        def compiled(self, signature: Signature) -> NativeKernel:
+        def compiled(self, signature: Signature) -> Compiled:
             if signature not in self.kernels:
                 send(signature)
-                self.kernels[signature] = NativeKernel(*pickle.load(stream))
+                backend, stored = pickle.load(stream)
+                self.kernels[signature] = backend.restore(signature, self.device, *stored)
             return self.kernels[signature]
 
-    run, last_system = AskingRunner(), None
+    run, last = AskingRunner(None, 0), None
     while True:
         channel.settimeout(_IDLE_SECONDS)
         stream.peek(1)
         channel.settimeout(None)
-        system, starts, params, settings = pickle.load(stream)
-        if system != last_system:
-            run, last_system = AskingRunner(), system
+        system, device, pool, starts, params, settings = pickle.load(stream)
+        if (system, device) != last:
+            run, last = AskingRunner(device, pool), (system, device)
         send(engine.decide(Case(system, starts, params, settings, run)))

@@ -11,9 +11,9 @@ import numpy as np
 from .._atlas import folder as files
 from .._atlas.atlas import Atlas
 from .._atlas.columns import rows
-from .._atlas.parts import gaps
+from .._atlas.parts import PART_NAME, gaps
 from .._atlas.provenance import new_record
-from .._errors import JaxdynError
+from .._atlas.record import Record
 from .._model.equations import trace
 from .._model.model import Model
 from .._model.openings import with_opening
@@ -24,12 +24,13 @@ from .._points.points import Points
 from .._settings import DEFAULT_MAX_STEPS, Settings
 from .._system.invariants.notice import give_notice
 from . import checks
+from .choice import Chosen, Site, choose
 from .destination import Destination
 from .job import Job
 from .pace import Pace
 from .progress import Progress
+from .resume import require_same
 from .schedule import Schedule
-from .workers import LocalWorkers, Workers
 
 
 def sweep(
@@ -62,8 +63,9 @@ def sweep(
         max_steps: The steps after which a point with no verdict is `undecided`.
         solver: A diffrax ODE solver, in place of the built-in stepper.
         overwrite: Whether to replace an atlas that is in `out`.
-        device: "cpu", "gpu", "gpu:0" or JAX devices. By default every GPU that JAX sees, or else the CPU.
-        workers: How many CPU cores or GPUs to use; by default all.
+        device: "cpu", "opencl" or "opencl:1", and for XLA "gpu", "gpu:0" or JAX devices. By default the CPU,
+            unless the sweep is long and a short trial shows a GPU to agree with it and to be faster.
+        workers: How many CPU cores to use, to compute or to feed the GPUs; by default all that help.
         client: A `dask.distributed.Client`, to run on its cluster.
         progress: Whether to name the devices and show a progress bar, on standard error.
     """
@@ -76,15 +78,15 @@ def sweep(
         checks.check_room(len(points), len(points) * row_bytes, folder)
     give_notice(model, job.equations, stacklevel=2)
     with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(contextlib.closing(start_workers(job, device, workers, client)))
-        record = new_record(
-            job.model, job.equations.fingerprint, points, job.settings.describe(), pool.description
+        chosen, record = start(
+            Site(job, workers, client), points, device, None if overwrite else folder, progress
         )
+        stack.callback(chosen.pool.close)
         if folder is not None:
             stack.enter_context(files.sole_writer(folder))
         destination = Destination(folder, record, row_bytes, overwrite)
         try:
-            _complete(job, points, pool, destination, progress)
+            _complete(job, points, chosen, destination, progress)
         except KeyboardInterrupt as interrupt:
             if destination.holds_old_atlas:
                 interrupt.add_note(f"The earlier atlas in {out} has not been touched.")
@@ -110,19 +112,24 @@ def prepare(model: Model, points: Any, settings: Settings) -> tuple[Job, Points]
     return job, points
 
 
-def start_workers(job: Job, device: Any, workers: int | None, client: Any) -> Workers:
-    if client is None:
-        return LocalWorkers(job, device, workers)
-    if workers is not None:
-        raise JaxdynError("workers counts this machine's cores; with a cluster, scale the cluster instead.")
-    from .cluster import ClusterWorkers
+def start(site: Site, points: Points, device: Any, folder: Path | None, shown: bool) -> tuple[Chosen, Record]:
+    """The workers and the record for a sweep that goes on from whatever is in `folder`."""
+    job = site.job
+    record = new_record(job.model, job.equations.fingerprint, points, job.settings.describe(), "")
+    begun = None
+    if folder is not None and files.has_record(folder) and (parts := files.part_files(folder)):
+        begun = files.read_record(folder)
+        require_same(folder, begun, record)
+        ranges = [match.groups() for path in parts if (match := PART_NAME.fullmatch(path.name))]
+        if sum(int(stop) - int(first) for first, stop in ranges) == begun.count:
+            begun, device = None, device or "cpu"  # nothing is left to compute
+    chosen = choose(site, points, device, begun, shown)
+    return chosen, chosen.recorded(record)
 
-    return ClusterWorkers(job, device, client)
 
-
-def _complete(job: Job, points: Points, pool: Workers, destination: Destination, shown: bool) -> None:
+def _complete(job: Job, points: Points, chosen: Chosen, destination: Destination, shown: bool) -> None:
     """Computes and saves the points that the destination lacks."""
-    record, saved = destination.record, destination.saved
+    pool, record, saved = chosen.pool, destination.record, destination.saved
 
     def save(start: int, verdicts: Verdicts) -> None:
         indices = np.arange(start, start + len(verdicts.outcome))
@@ -134,5 +141,5 @@ def _complete(job: Job, points: Points, pool: Workers, destination: Destination,
         heading += ", all saved already" if saved == record.count else f", resuming after {saved:,} saved"
     work = job.equations, job.outputs, str(record.settings), pool.description
     pace = Pace(work, job.equations.states + len(job.outputs), pool.on_gpu, checks.listed(job, LONGEST_LIST))
-    with contextlib.closing(Progress(shown, heading, saved, record.count)) as progress:
+    with contextlib.closing(Progress(shown, heading + chosen.announcement, saved, record.count)) as progress:
         Schedule(points, gaps(destination.parts, record.count), pool, pace, save, progress).run()

@@ -1,23 +1,27 @@
-"""This machine's workers: a thread for each CPU core or each GPU, most of them with a helper process."""
+"""This machine's workers: threads that share its devices, most of them with a helper process."""
 
 import numbers
 import queue
-import re
 import threading
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol
 
-import jax
 import numpy as np
 
 from .._errors import JaxdynError
 from .cores import cpu_cores
+from .devices import Offer, describe, find_devices, gpu_on_offer, hardware_of, is_gpu, name_of
 from .helper import Helpers
 from .job import Job, Result
 
+# Each helper process has its own context on a device, which takes some hundreds of megabytes.
+_MOST_ON_A_DEVICE, _MEMORY_A_WORKER = 8, 2**30
+
 
 class Workers(Protocol):
+    name: str  # of the devices, as `device=` takes it
+    hardware: str  # their make; empty for the CPU
     description: str
     on_gpu: bool
 
@@ -27,6 +31,9 @@ class Workers(Protocol):
 
     def count(self) -> int:
         """How many shares can run at once."""
+
+    def gpu_on_offer(self) -> Offer:
+        """What these workers' machines could use instead of their CPUs."""
 
     def submit(
         self, values: Mapping[str, np.ndarray], stop: threading.Event, patience: float | None
@@ -42,9 +49,9 @@ class LocalWorkers:
 
     def __init__(self, job: Job, device: Any, workers: int | None) -> None:
         devices = find_devices(device)
-        self.on_gpu = devices[0].platform != "cpu"
+        self.name, self.hardware, self.on_gpu = name_of(device), hardware_of(devices), is_gpu(devices[0])
         if workers is None:
-            workers = len(devices) if self.on_gpu else max(len(devices), cpu_cores())
+            workers = _usual_count(devices)
         elif not isinstance(workers, numbers.Integral) or not 1 <= workers <= 4096:
             raise JaxdynError(f"workers is {workers!r}; give a whole number from 1 to 4096.")
         self.description = describe(devices[:workers], workers)
@@ -58,6 +65,9 @@ class LocalWorkers:
 
     def count(self) -> int:
         return self._count
+
+    def gpu_on_offer(self) -> Offer:
+        return gpu_on_offer()
 
     def submit(
         self, values: Mapping[str, np.ndarray], stop: threading.Event, patience: float | None
@@ -78,40 +88,11 @@ class LocalWorkers:
         self._threads.shutdown(wait=False, cancel_futures=True)
 
 
-def find_devices(device: Any) -> list[Any]:
-    """The JAX devices that `device` asks for; by default the GPUs, or else the CPU."""
-    if device is None:
-        return _gpus() or jax.local_devices(backend="cpu")
-    given = list(device) if isinstance(device, list | tuple) else [device]
-    if given and all(isinstance(each, jax.Device) for each in given):
-        return given
-    match = re.fullmatch(r"(cpu|gpu|cuda)(?::(\d+))?", str(device).lower())
-    if match is None:
-        raise JaxdynError(f"device is {device!r}; give 'cpu', 'gpu', one GPU as 'gpu:0', or JAX devices.")
-    found = jax.local_devices(backend="cpu") if match[1] == "cpu" else _gpus()
-    if not found:
-        raise JaxdynError(
-            "A GPU was asked for, but JAX sees none on this machine. For an NVIDIA GPU install the extra "
-            "jaxdyn[cuda13] or jaxdyn[cuda12], and check CUDA_VISIBLE_DEVICES and JAX_PLATFORMS; or use the "
-            "CPU."
-        )
-    if match[2] is None:
-        return found
-    if int(match[2]) >= len(found):
-        raise JaxdynError(f"There is no device {device}; the last one is {match[1]}:{len(found) - 1}.")
-    return [found[int(match[2])]]
-
-
-def describe(devices: list[Any], threads: int) -> str:
-    if devices[0].platform != "cpu":
-        kinds = ", ".join(sorted({device.device_kind for device in devices}))
-        return f"{len(devices)} GPU{'s' * (len(devices) > 1)} ({kinds})"
-    several = f" ({len(devices)} CPU devices)" if len(devices) > 1 else ""
-    return f"{threads} CPU core{'s' * (threads > 1)}{several}"
-
-
-def _gpus() -> list[Any]:
-    try:
-        return jax.local_devices(backend="gpu")
-    except RuntimeError:
-        return []
+def _usual_count(devices: list[Any]) -> int:
+    if devices[0].platform == "cpu":
+        return max(len(devices), cpu_cores())
+    if devices[0].platform != "opencl":
+        return len(devices)
+    # The bookkeeping between launches is the host's, and one core cannot keep a GPU busy.
+    each = min(_MOST_ON_A_DEVICE, devices[0].memory // _MEMORY_A_WORKER)
+    return max(len(devices), min(cpu_cores(), each * len(devices)))

@@ -1,9 +1,10 @@
 """Seeded random programs, and where their machine code differs from JAX.
 
 JAX repeats each step on the very operands that the machine code had, so rounding never builds up or flips a
-later comparison. For a wide run: `python -m native.programs FIRST_SEED LAST_SEED`, from `tests`.
+later comparison. For a wide run: `python -m native.programs FIRST_SEED LAST_SEED [opencl]`, from `tests`.
 """
 
+import functools
 import sys
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,8 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxdyn._backend.graph.program import program_of
 from jaxdyn._backend.llvm import machine
-from jaxdyn._backend.signature import Unsupported
+from jaxdyn._backend.opencl import source
+from jaxdyn._backend.opencl.kernel import DeviceKernel
+from jaxdyn._backend.signature import Unsupported, layout
+from jaxdyn._sweep.devices import find_devices
 
 LANES, SIZE = 96, 3
 SHAPES = [(), (SIZE,), (SIZE, SIZE)]
@@ -181,11 +186,24 @@ def natively(function, inputs):
     return results
 
 
-def differences(seed, length=40):
-    """A line for each step whose result is not JAX's."""
+def compiled_for(device, function, inputs):
+    """The function of one point as an OpenCL kernel, which gives a list of arrays."""
+    with jax.enable_x64(True):
+        jaxpr = jax.make_jaxpr(by_lane(function))(*(each[..., :1] for each in inputs))
+        text = source.write(program_of(jaxpr, fuses=True))
+    return DeviceKernel(device, text, lambda *results: results, layout(dict(enumerate(jaxpr.out_avals))))
+
+
+def on_device(device, function, inputs):
+    return compiled_for(device, function, inputs)(dict(enumerate(inputs)), [(0, inputs[0].shape[-1])])
+
+
+def differences(seed, length=40, device=None):
+    """A line for each step whose result is not JAX's, on this processor or on an OpenCL device."""
+    run = natively if device is None else functools.partial(on_device, device)
     with jax.enable_x64(True), np.errstate(all="ignore"):
         program = Program(seed, length)
-        values = dict(zip(program.steps, natively(program, list(program.inputs.values())), strict=True))
+        values = dict(zip(program.steps, run(program, list(program.inputs.values())), strict=True))
         values |= program.inputs
         values |= {place: np.repeat(each[..., None], LANES, -1) for place, each in program.constants.items()}
         given = {place: [values[each] for each in step[1]] for place, step in program.steps.items()}
@@ -228,5 +246,6 @@ def _by_lanes(array):
 
 
 if __name__ == "__main__":
+    device = find_devices(sys.argv[3])[0] if sys.argv[3:] else None
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
-        print(f"seed {seed}:", "\n  ".join(differences(seed)) or "ok", flush=True)
+        print(f"seed {seed}:", "\n  ".join(differences(seed, device=device)) or "ok", flush=True)

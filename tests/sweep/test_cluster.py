@@ -69,5 +69,5 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_atlas(tmp_path, monkeypat
 
 def test_without_dask_the_error_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(jaxdyn.JaxdynError, match=r"jaxdyn\[dask\]"):
+    with pytest.raises(jaxdyn.JaxdynError, match=r"dask\[distributed\]"):
         jaxdyn.sweep(MODEL, enrichment_grid(), client=object())

@@ -131,7 +131,7 @@ def test_bad_input_is_refused_before_any_work(tmp_path, monkeypatch, arguments, 
 
 @pytest.mark.skipif(jax.default_backend() == "gpu", reason="there is a GPU")
 def test_asking_for_a_missing_gpu_says_what_to_install():
-    with pytest.raises(JaxdynError, match=r"JAX sees none.*jaxdyn\[cuda"):
+    with pytest.raises(JaxdynError, match=r"JAX sees none.*opencl.*jax\[cuda"):
         jaxdyn.sweep(MODEL, enrichment_grid(), device="gpu")
 
 

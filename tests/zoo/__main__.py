@@ -1,15 +1,19 @@
 """Prints every case of the named systems, or of all, beside jaxdyn's verdict."""
 
+import argparse
 import sys
 import time
 
 from .harness import run
 from .systems import SYSTEMS
 
-faulty = 0
-for name in sys.argv[1:] or SYSTEMS:
+parser = argparse.ArgumentParser(prog="python -m zoo", description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME")
+parser.add_argument("--device", help="as for jaxdyn sweep")
+arguments, faulty = parser.parse_args(), 0
+for name in arguments.names or SYSTEMS:
     began = time.process_time()
-    results = run(SYSTEMS[name])
+    results = run(SYSTEMS[name], arguments.device)
     print(f"{name}: {time.process_time() - began:.1f} CPU seconds")
     for case, row, faults in results:
         print(f"  {'FAULT' if faults else 'ok':5} {case.name:48} {row['outcome']:21} {row['steps']:>8} steps")

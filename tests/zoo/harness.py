@@ -23,19 +23,23 @@ def points(system):
     return pd.DataFrame(rows, dtype=float)
 
 
-def run(system):
+def run(system, device=None):
     """Each case with its row of the atlas and the list of that row's faults."""
-    rows = jaxdyn.sweep(system.model, points(system), progress=False).to_pandas().to_dict("records")
+    rows = (
+        jaxdyn.sweep(system.model, points(system), device=device, progress=False)
+        .to_pandas()
+        .to_dict("records")
+    )
     return [
         (case, row, faults(system.model, case, row)) for case, row in zip(system.cases, rows, strict=True)
     ]
 
 
-def report(system):
+def report(system, device=None):
     """A line for each fault in any case; empty when all is well."""
     return "\n".join(
         f"{case.name} {case.values}: {fault} [{case.source}]"
-        for case, _, found in run(system)
+        for case, _, found in run(system, device)
         for fault in found
     )
 

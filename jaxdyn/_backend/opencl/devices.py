@@ -57,7 +57,11 @@ def opencl() -> ModuleType:
 
 
 def present() -> list[Device]:
-    return [_described(number, handle) for number, handle in enumerate(_handles())]
+    cl = opencl()
+    try:
+        return [_described(number, handle) for number, handle in enumerate(_handles())]
+    except cl.Error as error:
+        raise JaxdynError(f"An OpenCL driver failed ({error}). Reinstall it, or use the CPU.") from error
 
 
 def requested(number: int | None) -> list[Device]:

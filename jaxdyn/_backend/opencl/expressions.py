@@ -13,7 +13,14 @@ from ..graph.nodes import BOOL, FLOAT, Node
 from ..signature import Unsupported
 
 _ARITHMETIC = {"add": "+", "subtract": "-", "multiply": "*", "and": "&", "or": "|", "xor": "^"}
-_COMPARISONS = {"equal": "==", "unequal": "!=", "less": "<", "at_most": "<=", "greater": ">", "at_least": ">="}
+_COMPARISONS = {
+    "equal": "==",
+    "unequal": "!=",
+    "less": "<",
+    "at_most": "<=",
+    "greater": ">",
+    "at_least": ">=",
+}
 _OF_FLOATS = ("fabs", "sqrt", "floor", "ceil", "rint", "trunc", "copysign", "fmax", "fma")
 
 

@@ -21,7 +21,9 @@ from .workspace import Workspace, workspace_on
 class DeviceKernel:
     lanes = WARP
 
-    def __init__(self, device: Device, source: Source, result_type: Callable[..., Any], outputs: Layout) -> None:
+    def __init__(
+        self, device: Device, source: Source, result_type: Callable[..., Any], outputs: Layout
+    ) -> None:
         self.source, self._device, self._result_type, self._outputs = source, device, result_type, outputs
         cl = devices.opencl()
         try:

@@ -29,7 +29,9 @@ class Launcher:
         self._kernel.set_scalar_arg_dtypes([None] * 4 + [np.uint32] * 9)
         flags = cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR
         self._tables = cl.Buffer(context, flags, hostbuf=source.tables)
-        largest = self._kernel.get_work_group_info(cl.kernel_work_group_info.WORK_GROUP_SIZE, *context.devices)
+        largest = self._kernel.get_work_group_info(
+            cl.kernel_work_group_info.WORK_GROUP_SIZE, *context.devices
+        )
         self._group = min(_GROUP, largest, device.width // context.devices[0].max_compute_units)
         self._source, self._width = source, device.width
         self._cost = source.operations / _SLOW_DEVICE  # seconds for an iteration of one point
@@ -44,7 +46,9 @@ class Launcher:
     ) -> np.ndarray:
         """The rows of words that the kernel computes from these. `check` may raise, between launches."""
         source = self._source
-        space.reserve(1 + (2 + count) * len(rows) + source.computed * count, source.saved * count, 1 + 3 * count)
+        space.reserve(
+            1 + (2 + count) * len(rows) + source.computed * count, source.saved * count, 1 + 3 * count
+        )
         head, out = space.send(rows)
         live, listed, left, done, wanted = count, 0, 1, 0, FIRST_ITERATIONS
         while live:
