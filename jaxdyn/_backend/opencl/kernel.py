@@ -17,6 +17,9 @@ from .launcher import WARP, Launcher
 from .source import Source, write
 from .workspace import Workspace, workspace_on
 
+# A longer kernel's values live in memory and not in registers, and a driver takes minutes to compile it.
+MOST_OPERATIONS = 40_000
+
 
 class DeviceKernel:
     lanes = WARP
@@ -47,6 +50,8 @@ class DeviceKernel:
     def compile(cls, signature: Signature, device: Any) -> Self:
         with tracing:
             program, result_type, outputs = kernel_program(signature, fuses=True)
+            if len(program.live) > MOST_OPERATIONS:
+                raise Unsupported("too many operations")
             source = write(program)
         if not source.has_loops and signature.kernel is not guard.checked:
             raise Unsupported("a kernel with no loop, which the host computes faster than it could send it")
