@@ -18,6 +18,9 @@ class Accuracy:
     SPIRAL_RINGING = 300  # beyond this, the solver's own damping at that tolerance would show
     # With a tangent. Chaos forgives small errors; a torus, above all a conservative one, drifts with them.
     CHAOS, TORUS, TIGHTEST_EXPONENT = 1e-7, 1e-9, 1e-13
+    EIGHTH_ORDER = (
+        2  # at this many times the tolerance for chaos, its errors are still below the fifth order's
+    )
     GRAIN = 1e-14  # of a signed state's peak: rounding that it may have picked up, and is not followed below
     HAIR, SAME_RATE = 1e-9, 1e-3  # how far a start is moved off a 0/0, if the rates on both sides agree so
     STEPS_A_PERIOD, STEPS_A_SWITCHED_PERIOD = 12, 64  # of the forcing, so that no pulse is stepped over
@@ -127,10 +130,14 @@ class Aperiodic:
     # Chaos may be a transient, so it must last: so many steps, and a share of the budget that is larger where
     # a stable equilibrium is in sight.
     CHAOS_AGE, PATIENCE, PATIENCE_NEAR_REST = 100_000, 0.2, 0.6
+    # The usual steps that one of the eighth order counts for: before its size is known, and at most.
+    FIRST_WORTH, MOST_WORTH = 3, 3.5
     CHAOS_GROWTH = 40  # more than any shear or passage near a saddle gives
     # The standard error over the exponent: for its value, and when the steps have run out for its sign alone.
     EXPONENT_ERROR, LAST_EXPONENT_ERROR = 0.06, 0.5
-    LATE_RATE = 0.3  # of the exponent, which the last half leg must keep up
+    LATE_RATE = (
+        0.3  # of the exponent, which the last half leg must keep up, and its last block to spare the shot
+    )
     TORUS_AGE, TORUS_SEARCH = 25_000, 20_000  # the second is spent on looking for a return that closes it
     TORUS_AGREEMENT, TORUS_DRIFT = 3e-5, 1e-6  # of averages at that age: if they converge, and if they drift
     CONVERGING = 0.2  # the most for their change over the one before

@@ -115,7 +115,9 @@ class Scheduler:
     def _restart(self, points: Trajectories, tolerance: float) -> None:
         if len(points := points[points.tolerance > tolerance]):
             self.case.forget(points.index)
-            self._admit(legs.set_off_again(self.case, points, tolerance))
+            again, f = legs.set_off_again(self.case, points, tolerance)
+            again.stretching = points.stretching
+            self._admit((again, f))
 
     def _queue(self, points: Trajectories, leg: int) -> None:
         spent = points.steps >= self.case.settings.max_steps

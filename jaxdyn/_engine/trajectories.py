@@ -37,6 +37,7 @@ class Trajectories(Record):
     extinct: Array = blank(False, rank=1)
     ringing_down: Array = blank(False)
     oscillating: Array = blank(False)
+    stretching: Array = blank(False)  # neighbouring ways part too fast for shooting to close anything
     seems_chaotic: Array = blank(False)
     seems_toroidal: Array = blank(False)
 
@@ -95,6 +96,7 @@ class Stretch(Trajectories):
 class Unclosed(Trajectories):
     """Trajectories that shooting has handed back as they were, with what the laps showed."""
 
+    searched: Array = blank(False)  # laps have followed the trajectory itself for long enough to tell a torus
     nearly_closed: Array = blank(False)
     hyperbolic: Array = blank(False)  # a close return was like a saddle's or a sink's
     spurious: Array = blank(False)  # only the solver's errors closed them

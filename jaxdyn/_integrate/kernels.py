@@ -10,11 +10,11 @@ from jax import lax
 from .._system.coordinates import BOX_COX_POWER, System
 from .._system.linalg import TINY
 from .march import March, Progress, report_of
-from .observers.averages import BirkhoffSums, Mean
+from .observers.averages import Mean
 from .observers.extremes import Extremes, InterpolatedExtremes
 from .observers.recorder import Recorder
 from .observers.sections import Deadline, PoincareSection
-from .observers.tangents import Liouville, Monodromy, Tangents
+from .observers.tangents import Liouville, Monodromy
 from .stepping import Lanes, Method, Motion, Rate
 
 # The last steps of a leg, whose extremes are kept apart: they show how near to rest the state has come.
@@ -102,32 +102,6 @@ def reach(
         system, method, Lanes(**fixed), flow(system.rate), [Deadline(until), Recorder(rows), Extremes()]
     )
     return Reach(**with_tail(march, march.begin(t, Motion(u), h, size), steps))
-
-
-class Block(report_of(Tangents, Extremes, BirkhoffSums)):  # type: ignore[misc]
-    pass
-
-
-def lyapunov(
-    system: System,
-    method: Method,
-    *,
-    t: jax.Array,
-    u: jax.Array,
-    h: jax.Array,
-    size: jax.Array,
-    steps: jax.Array,
-    tangents: jax.Array,
-    centre: jax.Array,
-    typical: jax.Array,
-    window: jax.Array,
-    **fixed: jax.Array,
-) -> Block:
-    """Takes `steps` steps with tangents, and with the averages that tell a torus."""
-    growth = Tangents(system)
-    observers = [growth, Extremes(), BirkhoffSums(system, centre, window, typical)]
-    march = March(system, method, Lanes(**fixed), growth.dynamics, observers)
-    return Block(**march.report(march.run(march.begin(t, Motion(u, tangents), h, size), steps)))
 
 
 class Lap(report_of(PoincareSection, InterpolatedExtremes, Mean, Monodromy, also=("sliding",))):  # type: ignore[misc]

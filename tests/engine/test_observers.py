@@ -8,6 +8,7 @@ import pytest
 from engine.parts import case_of, hopf
 
 from jaxdyn._integrate import kernels
+from jaxdyn._integrate.lyapunov import lyapunov
 from jaxdyn._integrate.march import March, Observer, report_of
 from jaxdyn._integrate.stepping import Lanes, Method, Motion
 
@@ -100,15 +101,16 @@ def test_a_forced_lap_and_a_deadline_end_exactly_on_time():
 
 def test_a_tangent_grows_at_the_largest_rate_and_windowed_moments_are_the_circles():
     given = {"t": 0, "centre": [0, 0], "typical": [1, 1], "span": [1, 1], "window": [0, 200, 0]}
+    given |= dict.fromkeys(("anchor", "heading", "weight"), (0, 0))
     saddle = run(
-        kernels.lyapunov,
+        lyapunov,
         case_of(lambda t, x, y: [0.1 * x + y, 1 - y], (1, 2)),
         tangents=[[1, 0]],
         steps=500,
         **given,
     )
     assert saddle.growth / saddle.t == pytest.approx(0.1)
-    circle = run(kernels.lyapunov, case_of(spring, (1, 0)), tangents=[[1, 0]], steps=9000, **given)
+    circle = run(lyapunov, case_of(spring, (1, 0)), tangents=[[1, 0]], steps=9000, **given)
     weight, first, second = circle.moments
     np.testing.assert_allclose([first / weight, second / weight], [[0, 0], [0.5, 0.5]], atol=1e-6)
     np.testing.assert_allclose(circle.integral, [np.sin(circle.t), np.cos(circle.t) - 1], atol=1e-6)

@@ -1,4 +1,4 @@
-"""Averages over time, integrated beside the state."""
+"""Averages over time."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from ..._system.coordinates import System
 from ..._system.linalg import stored
 from ..march import Observer
-from ..stepping import Cursor, Lanes
+from ..stepping import Cursor, Lanes, Step
 
 
 class Mean(Observer):
@@ -26,6 +26,23 @@ class Mean(Observer):
         return (integrals / (self.data * at.t),)
 
 
+class Trapezoids(Observer):
+    """The coordinates' integral, from the cubics through the steps' ends: to some 1e-4, at little cost."""
+
+    columns = ("integral",)
+
+    def begin(self, at: Cursor) -> Any:
+        return jnp.zeros_like(at.x.u)
+
+    def observe(self, memory: Any, step: Step) -> tuple[Any, Step]:
+        start, end, h = step.start, step.end, step.h
+        area = (h / 2) * (start.x.u + end.x.u + (h * (1 / 6)) * (start.k.u - end.k.u))
+        return jnp.where(step.moved, memory + area, memory), step
+
+    def report(self, memory: Any, at: Cursor, integrals: Any) -> tuple[Any, ...]:
+        return (memory,)
+
+
 class BirkhoffSums(Observer):
     """The state's plain integral, and the moments ∫ w·cᵏ dt of c = (u − centre)/span for k = 0, 1, 2.
 
@@ -36,22 +53,32 @@ class BirkhoffSums(Observer):
 
     columns = ("integral", "moments")
 
-    def __init__(self, system: System, centre: jax.Array, window: jax.Array, typical: jax.Array) -> None:
-        self.system, self.integrals, self.data = system, 3 * system.size + 1, (centre, window, typical)
+    def __init__(
+        self, system: System, centre: jax.Array, span: jax.Array, window: jax.Array, typical: jax.Array
+    ) -> None:
+        self.system, self.integrals, self.length, self.typical = (
+            system,
+            3 * system.size + 1,
+            window[1],
+            typical,
+        )
+        # Divisions take as long as all the rest.
+        self.data = stored((centre, 1 / span, window[0], 1 / window[1], window[2], 1 / (typical * window[1])))
 
     def integrand(self, t: jax.Array, u: jax.Array, lanes: Lanes, data: Any) -> jax.Array:
-        centre, (opens, length, frequency), typical = data
-        c = (u - centre) / lanes.span
+        centre, per_span, opens, per_length, frequency, per_typical = data
+        c = (u - centre) * per_span
         if self.system.angle.any():
             c = jnp.where(self.system.angle, jnp.sin(u), c)
-        phase = jnp.clip((t - opens) / length, 0, 1)
-        weight = (4 * phase * (1 - phase)) ** 4
+        phase = (t - opens) * per_length
+        bump = phase - phase * phase
+        weight = jnp.where(bump > 0, bump, 0) ** 4 * (4**4 * per_length)
         if self.system.equations.forced:
             weight *= 1 + jnp.where(frequency > 0, jnp.sin(frequency * t + 1), 0) / 2
-        y = self.system.state(u, lanes.sign, jnp) / typical
-        return jnp.concatenate([y, weight[None], weight * c, weight * c * c]) / length
+        y = self.system.state(u, lanes.sign, jnp) * per_typical
+        return jnp.concatenate([y, weight[None], weight * c, weight * c * c])
 
     def report(self, memory: Any, at: Cursor, integrals: Any) -> tuple[Any, ...]:
-        (_, window, typical), count = self.data, self.system.size
-        plain, weight, first, second = jnp.split(integrals * window[1], [count, count + 1, 2 * count + 1])
-        return plain * typical, jnp.stack([jnp.broadcast_to(weight, first.shape), first, second])
+        count = self.system.size
+        plain, weight, first, second = jnp.split(integrals * self.length, [count, count + 1, 2 * count + 1])
+        return plain * self.typical, jnp.stack([jnp.broadcast_to(weight, first.shape), first, second])

@@ -5,6 +5,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax import lax
 
 from ..._system.coordinates import NO_SPAN, System
 from ..._system.linalg import TINY, apply, direction, every, identity, largest, stored, total
@@ -21,7 +23,7 @@ _LOST, COLLAPSED = 1e-10, -1e12
 
 
 class Tangents(Observer):
-    """Rescales the tangents to size 1 after each step, and sums the logarithms (Benettin et al. 1980)."""
+    """Brings the tangents near size 1 after each step, and sums the logarithms (Benettin et al. 1980)."""
 
     columns: ClassVar[tuple[str, ...]] = ("tangents", "growth")
 
@@ -30,7 +32,7 @@ class Tangents(Observer):
 
     def dynamics(self, t: jax.Array, x: Motion, lanes: Lanes) -> Motion:
         k, tangents = self.system.rate_and_tangents(t, x.u, x.tangents * lanes.span, lanes.sign, lanes.p)
-        return Motion(k, tangents / lanes.span)
+        return Motion(k, tangents * (1 / lanes.span))
 
     def begin(self, at: Cursor) -> Any:
         return jnp.zeros_like(at.t)
@@ -38,14 +40,22 @@ class Tangents(Observer):
     def observe(self, memory: Any, step: Step) -> tuple[Any, Step]:
         if self.system.locked:
             memory, step = _without_lost(memory, step)
-        size = stored(jnp.sqrt(total(step.end.x.tangents**2) + TINY))
-        x, k = (motion._replace(tangents=motion.tangents / size) for motion in (step.end.x, step.end.k))
-        return memory + jnp.where(step.moved, jnp.log(size), 0), step._replace(
-            end=step.end._replace(x=x, k=k)
-        )
+        scale, growth = stored(_power_of_two(total(step.end.x.tangents**2) + TINY))
+        x, k = (motion._replace(tangents=motion.tangents * scale) for motion in (step.end.x, step.end.k))
+        return memory + jnp.where(step.moved, growth, 0), step._replace(end=step.end._replace(x=x, k=k))
 
     def report(self, memory: Any, at: Cursor, integrals: Any) -> tuple[Any, ...]:
-        return at.x.tangents, memory
+        size = jnp.sqrt(total(at.x.tangents**2) + TINY)
+        return at.x.tangents / size, memory + jnp.log(size)
+
+
+def _power_of_two(squared: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """2⁻ⁿ and n·ln 2, where 2ⁿ is within a factor √2 of the root. Bits are quicker than a logarithm."""
+    biased = lax.shift_right_logical(
+        lax.bitcast_convert_type(squared, jnp.int64) << 1, np.int64(54)
+    )  # n + 511
+    count = lax.bitcast_convert_type(biased | np.float64(2**52).view(np.int64), jnp.float64) - (2.0**52 + 511)
+    return lax.bitcast_convert_type((1023 + 511 - biased) << 52, jnp.float64), count * math.log(2)
 
 
 def _without_lost(growth: jax.Array, step: Step) -> tuple[jax.Array, Step]:

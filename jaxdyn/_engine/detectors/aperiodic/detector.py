@@ -1,45 +1,29 @@
 """Travels with a tangent, adds each leg to a run, and concludes when shooting has closed nothing."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 
-from ...._integrate.kernels import Block, Leg, lyapunov
-from ...._integrate.stepping import Method
+from ...._integrate.kernels import Leg
+from ...._integrate.lyapunov import Block
 from ...._outcomes import Outcome, Reason
 from ...._system.coordinates import LOG_SMALLEST, NO_SPAN, System
 from ...._system.field import forcing
-from ...._system.linalg import TINY, norm, total
-from ...batch import Array, Record, blank, put
+from ...._system.linalg import norm, total
+from ...batch import Array, put
 from ...criteria import Accuracy, Aperiodic, Degenerate
-from ...legs import arrive, in_phase, kernel_inputs
+from ...legs import arrive, in_phase
 from ...trajectories import LEAST_SPAN, Stretch, Trajectories, Unclosed
-from ..base import YOUNG, Detector, done
-from .evidence import BLOCKS, Run, Sums, accept, is_chaotic, is_toroidal
+from ..base import YOUNG, Detector, Next, done
+from .blocks import Course, LastLeg, run_blocks
+from .evidence import BLOCKS, Run, Sums, accept, chaos_age, is_chaotic, is_stretching, is_toroidal
 
 TANGENT_AGE = 6000  # from which a point that oscillates travels with a tangent
-_WINDOW = 0.85  # of a leg's expected duration, so that it ends within the leg
-_SEEMS_CHAOTIC = 12  # the growth of a run that is still growing, beyond which it gets the tolerance for chaos
-_LOST_TANGENT, _LEAST_STEP = 1e-3, 1e-12
-
-
-@dataclasses.dataclass
-class _LastLeg(Record):
-    """What the next leg is scaled by, or compared with."""
-
-    low: Array = blank(rank=1)
-    high: Array = blank(rank=1)
-    fading: Array = blank(False, rank=1)
-    tangent: Array = blank(rank=1)
-    final: Array = blank(rank=1)  # the latest state at a forcing's phase zero
-    mean_step: Array = blank()
-    tolerance: Array = blank()
-    # Under the window, with their changes from the leg before.
-    mean: Array = blank(rank=1)
-    spread: Array = blank(rank=1)
-    mean_change: Array = blank(rank=1)
-    spread_change: Array = blank(rank=1)
+# The growth of a run that is still growing, beyond which it gets the tolerance for chaos; and that of its
+# last leg, beyond which it is no torus.
+_SEEMS_CHAOTIC, _NO_TORUS = 12, 3
+_LONGER = 1.3  # a leg may be so many times its length, to reach the age for chaos
+_LEAST_STEP = 1e-12
 
 
 def can_wander(system: System, present: Array, forced: Any) -> Array:
@@ -55,24 +39,35 @@ class AperiodicDetector(Detector):
     def escorts(self, points: Trajectories, age: int) -> Array | None:
         if age < TANGENT_AGE:
             return None
+        points.stretching = np.zeros(len(points), bool)
         chosen = points.oscillating & can_wander(
             self.case.system, ~points.absent(), points.forcing_period > 0
         )
         # In a blow-up the time stands still, and gives no averages.
-        chosen &= self.case.memory(_LastLeg).mean_step[points.index] > _LEAST_STEP * points.t
+        chosen &= self.case.memory(LastLeg).mean_step[points.index] > _LEAST_STEP * points.t
         self.case.memory(Run).whole.legs[points.index[~chosen]] = 0
         return chosen
 
-    def review(self, points: Stretch, age: int) -> None:
+    def review(self, points: Stretch, age: int) -> Array | None:
         if age >= YOUNG:
             self.case.memory(Run).stable_root[points.index[np.isfinite(points.ringing)]] = True
-        if age >= TANGENT_AGE:
-            last = self.case.memory(_LastLeg)
-            last.low[:, points.index], last.high[:, points.index] = points.low, points.high
-            last.mean_step[points.index] = points.duration / points.length
+        if age < TANGENT_AGE:
+            return None
+        last = self.case.memory(LastLeg)
+        last.low[:, points.index], last.high[:, points.index] = points.low, points.high
+        usual = self.case.memory(Run).whole.legs[points.index] == 0
+        at, mean_step = points.index[usual], (points.duration / points.length)[usual]
+        last.mean_step[at], last.usual_step[at], last.order[at] = mean_step, mean_step, 5
+        last.tolerance[at] = last.usual_tolerance[at] = points.tolerance[usual]
+        if not (ripe := points.seems_chaotic & points.stretching).any():
+            return None
+        wish = np.full(len(points), Next.TRAVEL, np.int8)
+        wish[ripe] = self.at_budget(points.onward()[ripe])
+        return wish
 
     def after_shooting(self, points: Unclosed) -> Array | None:
         runs = self.case.memory(Run)
+        runs.searched[points.index] = points.searched
         runs.nearly_closed[points.index] |= points.nearly_closed
         runs.hyperbolic[points.index] |= points.hyperbolic
         return self.at_budget(points) if (points.seems_chaotic | points.seems_toroidal).any() else None
@@ -83,8 +78,8 @@ class AperiodicDetector(Detector):
         whole, some = run.whole[decided], points[decided]
         rotating = whole.high - whole.low > 2 * np.pi
         columns = case.extent(some.sign, whole.low, whole.high, whole.integral / whole.time, rotating)
-        columns["final"] = case.memory(_LastLeg).final[:, some.index]
-        fading = case.memory(_LastLeg).fading[:, some.index]
+        columns["final"] = case.memory(LastLeg).final[:, some.index]
+        fading = case.memory(LastLeg).fading[:, some.index]
         columns = {name: np.where(fading, 0, values) for name, values in columns.items()}
         outcome = np.where(some.seems_toroidal, Outcome.QUASIPERIODIC, Outcome.CHAOS)
         case.attractor(points, decided, outcome, exponent=whole.exponent, **columns)
@@ -96,16 +91,21 @@ class AperiodicDetector(Detector):
 
     def travel(self, points: Trajectories, length: int, age: int) -> Stretch:
         case, system = self.case, self.case.system
-        run, before = case.memory(Run)[points.index], case.memory(_LastLeg)[points.index]
+        run, before = case.memory(Run)[points.index], case.memory(LastLeg)[points.index]
         extent, magnitude, amplitude = points.ranges(before.low, before.high, system)
         span = np.where(points.absent(), NO_SPAN, np.maximum(extent, LEAST_SPAN * amplitude * magnitude))
         centre = np.where(system.angle, 0, (before.low + before.high) / 2)
         growing = (run.whole.growth > _SEEMS_CHAOTIC) & (run.last.growth > 0)
         tolerance = np.where(growing, Accuracy.CHAOS, Accuracy.TORUS) * amplitude
-        blocks = self._blocks(
-            points, before, length, age, span, centre, np.maximum(tolerance, Accuracy.TIGHTEST_EXPONENT)
+        course = Course(
+            _steps(points, run, length, growing, case.settings.max_steps),
+            span,
+            centre,
+            np.maximum(tolerance, Accuracy.TIGHTEST_EXPONENT),
+            growing & (run.last.growth > _NO_TORUS),
         )
-        end, steps = blocks[-1], np.sum([b.steps for b in blocks], axis=0)
+        blocks = run_blocks(case, points, before, course, age)
+        end, steps = blocks[-1], blocks[-1].steps
         low, high = np.min([b.low for b in blocks], axis=0), np.max([b.high for b in blocks], axis=0)
         met = np.sum([b.events for b in blocks], axis=0), np.max([b.jam for b in blocks], axis=0)
         whole = Leg(end.t, end.u, end.h, end.size, steps, *met, low, high, end.t - points.t, low, high)
@@ -146,66 +146,18 @@ class AperiodicDetector(Detector):
             )
         stretch.seems_chaotic = is_chaotic(run, stretch.steps, case.settings.max_steps)
         stretch.seems_toroidal = is_toroidal(run, age)
+        closest = np.array([b.closest for b in blocks])
+        stretch.stretching = is_stretching(run, growths, times, closest, stretch.seems_chaotic)
         put(case.memory(Run), points.index, run)
-        put(case.memory(_LastLeg), points.index, before)
+        put(case.memory(LastLeg), points.index, before)
         return stretch
 
-    def _blocks(
-        self,
-        points: Trajectories,
-        before: _LastLeg,
-        length: int,
-        age: int,
-        span: Array,
-        centre: Array,
-        tolerance: Array,
-    ) -> list[Block]:
-        case, system, present = self.case, self.case.system, ~points.absent() & ~before.fading
-        tangent = np.where(
-            norm(before.tangent) > _LOST_TANGENT, before.tangent, np.cos(np.arange(system.size))[:, None]
-        )
-        steps = np.minimum(length, case.settings.max_steps - points.steps)
-        # The leg's duration is known only from the last one's steps, which go as the tolerance's fifth root.
-        shrink = (tolerance / np.where(before.tolerance > 0, before.tolerance, points.tolerance)) ** (1 / 5)
-        frequency = np.where(points.forcing_period > 0, 2 * np.pi / points.forcing_period, 0)
-        window = np.stack([points.t, _WINDOW * steps * shrink * before.mean_step, frequency])
-        typical = np.abs(
-            system.state(np.where(points.sign == 0, np.abs(centre), centre) + span / 2, points.sign)
-        )
-        inputs = kernel_inputs(case, points, age) | {"tolerance": tolerance, "span": span, "centre": centre}
-        inputs |= {"window": window, "typical": np.maximum(typical, NO_SPAN)}
-        inputs["tangents"] = self._across_flow(points, points.u, tangent, span, present)[0][None]
-        method, lanes, blocks = Method(solver=case.settings.solver), case.lanes({12: 32}, 16), []
-        for number in range(BLOCKS):
-            block = case.integrate(
-                lyapunov, method, lanes, stiff=points.stiff, steps=(steps + number) // BLOCKS, **inputs
-            )
-            tangent, growth = self._across_flow(points, block.u, block.tangents[0], span, present)
-            blocks.append(block._replace(growth=block.growth + growth))
-            inputs |= {
-                "t": block.t,
-                "u": block.u,
-                "h": block.h,
-                "size": block.size,
-                "tangents": tangent[None],
-            }
-        before.tangent, before.tolerance = np.nan_to_num(tangent), tolerance
-        return blocks
 
-    def _across_flow(
-        self, points: Trajectories, u: Array, tangent: Array, span: Array, present: Array
-    ) -> tuple[Array, Array]:
-        """The tangent's direction across the flow, and the logarithm of its size there.
-
-        Along the flow nothing grows or shrinks, which would make a cycle's exponent look like a torus's.
-        """
-        y = self.case.system.state(u, points.sign)
-        flow = self.case.field(points, y) / np.where(points.sign == 0, 1, y) / span
-        flow = np.where(present & (points.forcing_period == 0), flow, 0)
-        flow /= norm(flow) + TINY
-        tangent = np.where(present, tangent, 0) - flow * total(flow * tangent) / (total(flow**2) + TINY)
-        size = np.sqrt(total(tangent**2) + TINY)
-        return tangent / size, np.log(size)
+def _steps(points: Trajectories, run: Run, length: int, growing: Array, max_steps: int) -> Array:
+    """A leg that would end just short of the age for chaos would cost a whole further one."""
+    to_come = chaos_age(run, max_steps) - points.steps
+    steps = np.where(growing & (to_come < _LONGER * length), np.maximum(to_come, length), length)
+    return np.minimum(steps, max_steps - points.steps)
 
 
 def _extend(run: Run, leg: Sums, alike: Array) -> None:
@@ -214,10 +166,11 @@ def _extend(run: Run, leg: Sums, alike: Array) -> None:
     # Earlier legs that only add scatter belong to a transient.
     run.whole.update(Aperiodic.TRANSIENT_SCATTER * recent.error < run.whole.error, **vars(recent))
     run.whole.update(~alike, **vars(leg))
-    run.recent, run.hyperbolic, run.nearly_closed = recent, run.hyperbolic & alike, np.zeros_like(alike)
+    run.recent, run.hyperbolic = recent, run.hyperbolic & alike
+    run.searched, run.nearly_closed = np.zeros_like(alike), np.zeros_like(alike)
 
 
-def _fading(points: Trajectories, before: _LastLeg, low: Array, high: Array) -> Array:
+def _fading(points: Trajectories, before: LastLeg, low: Array, high: Array) -> Array:
     """The states that are far below their peak and have fallen through both legs."""
     sinking = (
         (high < points.peak - Aperiodic.FADED) & (high < (before.low + before.high) / 2) & (low < before.low)
@@ -229,7 +182,7 @@ def _fading(points: Trajectories, before: _LastLeg, low: Array, high: Array) -> 
 
 
 def _averages_agree(
-    system: System, last: _LastLeg, blocks: list[Block], centre: Array, span: Array, age: int
+    system: System, last: LastLeg, blocks: list[Block], centre: Array, span: Array, age: int
 ) -> Array:
     """Keeps each coordinate's windowed mean and spread, and says whether they repeat, as on a torus."""
     weight, first, second = sum((b.moments for b in blocks[1:]), blocks[0].moments)

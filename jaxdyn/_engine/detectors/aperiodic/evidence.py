@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from ...._system.linalg import total
 from ...batch import Array, Record, blank
 from ...criteria import Aperiodic
 from ...legs import in_phase
@@ -54,21 +55,41 @@ class Run(Record):
     )  # whether the forcing has died with its species, which leaves a plain cycle
     # What the other detectors have seen.
     stable_root: Array = blank(False)
+    searched: Array = blank(False)
     nearly_closed: Array = blank(False)
     hyperbolic: Array = blank(False)
 
 
+def chaos_age(run: Run, max_steps: int) -> Array:
+    patience = np.where(run.stable_root, Aperiodic.PATIENCE_NEAR_REST, Aperiodic.PATIENCE)
+    return np.maximum(Aperiodic.CHAOS_AGE, np.ceil(patience * max_steps))
+
+
 def is_chaotic(run: Run, steps: Array, max_steps: int) -> Array:
     whole = run.whole
-    patience = np.where(run.stable_root, Aperiodic.PATIENCE_NEAR_REST, Aperiodic.PATIENCE) * max_steps
     error = np.where(steps < max_steps, Aperiodic.EXPONENT_ERROR, Aperiodic.LAST_EXPONENT_ERROR)
     wobble = np.where(steps < max_steps, 0, Aperiodic.SCATTER * whole.error)
     return (
-        (steps >= np.maximum(Aperiodic.CHAOS_AGE, patience))
+        (steps >= chaos_age(run, max_steps))
         & (whole.legs >= Aperiodic.LEGS)
         & (whole.growth > Aperiodic.CHAOS_GROWTH)
         & (whole.error < error * whole.exponent)
         & (run.late_exponent > Aperiodic.LATE_RATE * whole.exponent - wobble)
+    )
+
+
+def is_stretching(run: Run, growths: Array, times: Array, closest: Array, chaotic: Array) -> Array:
+    """Whether the last leg's blocks leave nothing to shoot at.
+
+    Beside a stable orbit a tangent does not grow. On an unstable one, where an invariant subspace may keep a
+    trajectory, it does, but the trajectory returns in each of the last two quarters.
+    """
+    quarters = closest[BLOCKS // 2 :].reshape(2, BLOCKS // 4, -1).min(axis=1)
+    to_the_end = growths[-1] > Aperiodic.LATE_RATE * run.whole.exponent * times[-1]
+    return (
+        (total(growths[BLOCKS // 2 :]) > Aperiodic.SHEAR_GROWTH)
+        & (to_the_end | ~chaotic)
+        & (quarters > Aperiodic.CLOSE_RETURN).any(axis=0)
     )
 
 
@@ -85,6 +106,7 @@ def is_toroidal(run: Run, age: int) -> Array:
 
 
 def accept(run: Run, points: Trajectories, max_steps: int) -> Array:
-    """For points that shooting has failed to close. A cycle may look like a torus until it is shot at."""
-    unrefuted = ~run.nearly_closed & ~run.hyperbolic & (points.steps < max_steps) & in_phase(points)
+    """For points that shooting has not closed, or cannot. Until it is shot at, a cycle may seem a torus."""
+    unrefuted = run.searched & ~run.nearly_closed & ~run.hyperbolic
+    unrefuted &= (points.steps < max_steps) & in_phase(points)
     return is_chaotic(run, points.steps, max_steps) | (points.seems_toroidal & unrefuted)
