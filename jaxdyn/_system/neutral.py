@@ -7,12 +7,15 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .dense.changes import changes
 from .eigenvalues import graded_eigenvalues
+from .linalg import identity, shifted_solve
 
 _SHAKE = 1e-13  # relative: the rounding that a formula of a few hundred operations may gather
 _TRIALS = 3  # one shake might happen to leave an eigenvalue where it is
 _MARGIN = 10  # a real part is zero if a shake moves it by a tenth of itself
 _PLAIN = 1e-6  # over the fastest rate: rounding moves even a double eigenvalue by less, about √1e-13
+_UNMOVED = 1e-5  # a shake's share of the Jacobian, mode by mode: even its root is far from a tenth
 
 
 def may_be_zero(real: np.ndarray, fastest: np.ndarray) -> np.ndarray:
@@ -24,14 +27,25 @@ def shaken_jacobians(
     jacobian: Callable[[np.ndarray, np.ndarray], np.ndarray], y: np.ndarray, error: np.ndarray, p: np.ndarray
 ) -> np.ndarray:
     """`jacobian(y, p)`, then others that could as well have come out: (trials, rows, columns, points)."""
-    random, matrices = np.random.default_rng(0), [jacobian(y, p)]
-    for _ in range(_TRIALS):
+    random, first = np.random.default_rng(0), jacobian(y, p)
+    matrices = np.empty((1 + _TRIALS, *first.shape), first.dtype)
+    matrices[0] = first
+    for matrix in matrices[1:]:
         of_y, of_p, of_entries = (
             random.uniform(-1, 1, (*shape, 1)) for shape in ((len(y),), (len(p),), (len(y), len(y)))
         )
         moved = y * (1 + _SHAKE * of_y) + error * np.sign(of_y)
-        matrices.append(jacobian(moved, p * (1 + _SHAKE * of_p)) * (1 + _SHAKE * of_entries))
-    return np.stack(matrices)
+        np.multiply(jacobian(moved, p * (1 + _SHAKE * of_p)), 1 + _SHAKE * of_entries, out=matrix)
+    return matrices
+
+
+def unmoved(shaken: np.ndarray, ringing: np.ndarray) -> np.ndarray:
+    """For large matrices: whether no shake comes near to moving a real part by its band.
+
+    A change δ moves an eigenvalue λ by about λ·|A⁻¹δ|, so one inverse does for the eigenvalues of them all.
+    """
+    inverse = shifted_solve(shaken[0], -identity(shaken.shape[1]), 0.0, False)
+    return (ringing * changes(shaken[0], inverse, list(shaken))[0] < _UNMOVED).all(axis=0)
 
 
 def zero_band(shaken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -23,8 +23,11 @@ _POWER_LAW_WINDOWS = 10  # with a ratio between those two, after which only roun
 _LEAST_FOLDS, _MOST_FOLDS = 10, 200  # decay times of a stable attractor: to wait, and to give up after
 
 
-def from_totals(plan: Plan, attractors: Attractors, level: Array) -> Array:
-    """`level`, with the limits at an equilibrium that a total fixes, however slowly they are approached."""
+def from_totals(plan: Plan, attractors: Attractors, level: Array, share: Array | float = 0) -> Array:
+    """`level`, with the limits at an equilibrium that a total fixes, however slowly they are approached.
+
+    A counter must have come a way of at least this `share` of the total's terms.
+    """
     counters, shifted = list(plan.reduction.counters), {i for shift in plan.reduction.shifts for i in shift}
     final, weights = (
         attractors.final.copy(),
@@ -35,9 +38,10 @@ def from_totals(plan: Plan, attractors: Attractors, level: Array) -> Array:
         if not any(state in shifted or plan.quantities.angles[state] for state in members):
             unknown = np.isnan(final) & (w != 0)
             lacking = total(w * (attractors.start - np.nan_to_num(final)))
-            final = np.where(
-                unknown & (unknown.sum(axis=0) == 1) & (attractors.period == 0), lacking / w, final
-            )
+            way = np.abs(lacking - total(np.where(unknown, w * attractors.start, 0)))
+            terms = total(np.abs(w) * (np.abs(attractors.start) + np.abs(np.nan_to_num(final))))
+            fixed = (unknown.sum(axis=0) == 1) & (attractors.period == 0) & (way >= share * terms)
+            final = np.where(unknown & fixed, lacking / w, final)
     return final[counters]
 
 

@@ -29,6 +29,8 @@ _WHOLE = 1e-6  # how near a whole number of forcing periods a locked cycle's per
 _STATE_ERROR, _ROUNDING, _MEAN_ERROR = 1e-11, 1e-13, 3e-6
 # It may be zero up to so many times that at a neutral equilibrium, which is less well known, and on a cycle.
 _NEUTRAL_DOUBT, _CYCLE_DOUBT = 1e7, 30
+# A level that is this share of its total's terms has digits enough, and needs no second run from the start.
+_SHARE, _NEUTRAL_SHARE = 1e-4, 1e-2
 _SHAKES = 3  # one might happen to leave a rate as it is
 
 
@@ -109,8 +111,12 @@ def _measure(case: Case, plan: Plan, verdicts: Verdicts, index: Array) -> None:
         tried |= wanted
         some, (low, high, mean) = attractors[at], pick(figures[:, plan.counters], at)
         swing = np.where(some.period < np.inf, high - low, 0)
-        level = levels(case, plan, some, pick(wanted, at), swing, pick(error[counting], at))
-        found = np.where(pick(unknown[counters], at), level, some.final[counters])
+        found = np.where(pick(unknown[counters], at), np.nan, some.final[counters])
+        found = from_totals(plan, some, found, np.where(neutral[at], _NEUTRAL_SHARE, _SHARE))
+        lacking = pick(wanted, at) & np.isnan(found)
+        if len(again := np.flatnonzero(lacking.any(axis=0))):
+            given = (pick(each, again) for each in (lacking, swing, pick(error[counting], at)))
+            put(found, again, np.fmax(pick(found, again), levels(case, plan, some[again], *given)))
         level = np.where(pick(wanted, at), from_totals(plan, some, found), np.nan)
         some.final[counters] = np.where(
             np.isnan(level), some.final[counters], level + (some.final[counters] - mean)

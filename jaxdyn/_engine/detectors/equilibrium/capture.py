@@ -41,6 +41,9 @@ class Root(NamedTuple):
     monotone: Any  # whether the slow mode runs straight to this root
     distance: Any  # of the recent states from the root, relative to each state's peak
 
+    def of(self, lanes: Any) -> "Root":
+        return Root(*(array.take(lanes, axis=-1) for array in self))
+
 
 def damping(real: Any, imag: Any, slow: Any, xp: Any) -> tuple[Any, Any]:
     """The shift that sets the `slow` eigenvalues aside, and each one's ringing: modulus over damping."""
@@ -115,7 +118,8 @@ def settle(
         for side, corner in ((1, far), (-1, near))
     )
     fastest = size_of(matrix)
-    attracts = in_sight & ((exponent < 0) | may_be_zero(exponent, fastest) | ~xp.isnan(given_shift))
+    attracts = ((exponent < 0) | may_be_zero(exponent, fastest)) & ~xp.isnan(ringing)
+    attracts = in_sight & (attracts | ~xp.isnan(given_shift))
     departure, monotone = only(
         attracts, [np.inf, False], explained, field, root, matrix, y, far, near, peak, shift, swinging
     )

@@ -6,7 +6,7 @@ from ...._integrate.stepping import ROUNDING
 from ...._system.coordinates import LOG_SMALLEST
 from ...._system.eigenvalues import graded_eigenvalues, lapack_eigenvalues, without
 from ...._system.linalg import identity, norm, total
-from ...._system.neutral import may_be_zero, shaken_jacobians, sign_of, zero_band
+from ...._system.neutral import may_be_zero, shaken_jacobians, sign_of, unmoved, zero_band
 from ...._system.roots import RESIDUAL, balanced, confirmed
 from ...batch import Array, pick
 from ...case import Case
@@ -24,6 +24,14 @@ def confirm(case: Case, points: Trajectories, y: Array) -> tuple[Array, Array]:
     )
     near = np.abs(exact - y) <= Capture.NEGLIGIBLE * np.maximum(np.abs(y), np.abs(usual))
     return is_root & near.all(axis=0), exact
+
+
+def slowly_stable(case: Case, points: Trajectories, root: Root) -> Array:
+    """Whether a large model's root, with an exponent that is negative but tiny, needs no `examine`."""
+    shaken = shaken_jacobians(
+        lambda y, p: case.linearised(y, p)[1], root.y, root.slack * (root.y != 0), case.params(points.index)
+    )
+    return unmoved(shaken, root.ringing)
 
 
 def only_rounding_left(case: Case, points: Trajectories, y: Array) -> Array:
@@ -69,6 +77,10 @@ def examine(case: Case, points: Stretch, root: Root) -> Evidence:
     shift, ringings = damping(on_face.real, on_face.imag, slow, np)
     found.ringing = ringings.max(axis=0)
     tested = (found.stable | neutral) & np.isfinite(shift)
+    # Where the first spectrum was sure, so was the shift that came from it.
+    repeated = tested & found.stable & ~root.doubtful
+    near_linear = found.ringing * root.departure <= Capture.NONLINEARITY
+    found.captured, tested = repeated & near_linear & root.monotone, tested & ~repeated
     if tested.any():
         again = nearest_root(case, points[tested], MOST_ITERATIONS, shift[tested])
         near_linear = found.ringing[tested] * again.departure <= Capture.NONLINEARITY

@@ -114,6 +114,10 @@ class EquilibriumDetector(Detector):
         if len(unsure := np.flatnonzero(root.found & ~plain)):
             root.found[unsure], exact = degenerate.confirm(case, points[unsure], pick(root.y, unsure))
             put(root.y, unsure, exact)
+        if case.large and len(
+            at := np.flatnonzero(root.found & ~plain & ~root.doubtful & (root.exponent < 0))
+        ):
+            plain[at] = degenerate.slowly_stable(case, points[at], root.of(at))
         exponent = np.where(root.found, root.exponent, np.nan)
         known: dict[str, Any] = {
             "exponent": exponent,
@@ -123,8 +127,7 @@ class EquilibriumDetector(Detector):
         evidence = Evidence.new(points.u.shape, captured=captured, **known)
         delicate = np.flatnonzero(root.found & (~plain | degenerate.lingers(points, root, root.exponent)))
         if len(delicate):
-            some = Root(*(pick(array, delicate) for array in root))
-            put(evidence, delicate, degenerate.examine(case, points[delicate], some))
+            put(evidence, delicate, degenerate.examine(case, points[delicate], root.of(delicate)))
         if collapsed:
             evidence.encircled = self._encloses(points, root.y) & (root.departure <= Capture.NONLINEARITY)
         decided = self._record(points, evidence, root.y)

@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ...._backend.llvm.loops import Array, Result, Writer, routine
-from ...._system.dense.gauss import crossed, subtract_row, triangulate
+from ...._system.dense.changes import changes
 from ...._system.dense.totals import Field
 from ...._system.linalg import (
     apply,
@@ -115,47 +114,5 @@ def _compared(field: Field, matrix: Any, resolvent: Any, shift: Any, absent: Any
 
 
 def _compared_on_host(field: Field, matrix: Any, resolvent: Any, shift: Any, absent: Any, probes: Any) -> Any:
-    size, count = len(matrix), len(probes)
     there = [field.linearised(z)[1] for z in probes]
-    results = Result((count, 3)), Result((count,)), Result((count,)), *[Result((size, size), False)] * 2
-    sizes, pull, differs = _compare(matrix, resolvent, shift, absent, field.pivot, *results, *there)
-    return sizes.max(axis=1), pull, differs == 0
-
-
-@routine
-def _compare(w: Writer, *arrays: Array) -> None:
-    """As `_compared`. The change is kept transposed, so that the zeros of J − A save whole rows."""
-    matrix, resolvent, shift, absent, pivot, sizes, pull, differs, change, shifted, *probes = arrays
-    size, sloped = matrix.rows, shift[()] > 0
-    for i in w.range(size):
-        for j in w.range(size):
-            shifted[j, i] = matrix[i, j]
-        shifted[i, i] -= shift[()]
-        for j in w.range(i):
-            resolvent[i, j], resolvent[j, i] = resolvent[j, i], resolvent[i, j]
-    scales = [w.sqrt(crossed(w, mode, mode)) for mode in (shifted, resolvent)]
-
-    def relative() -> Any:
-        """det(1 + σR + change), which uses the change up."""
-        found = w.variable(1.0)
-        with w.if_any(sloped):
-            for k in w.range(size * size):
-                change[k] += shift[()] * resolvent[k]
-            for i in w.range(size):
-                change[i, i] += 1
-            found[()] = w.where(sloped, triangulate(w, change), 1)
-        for k in w.range(size * size):
-            change[k] = 0.0
-        return found[()]
-
-    at_root = relative()
-    for number, there in w.each(probes):
-        for i in w.range(size):
-            for j in w.range(size):
-                gap = w.where(absent[i] + pivot[i] + absent[j] > 0, 0, matrix[i, j] - there[i, j])
-                differs[number] += w.where(abs(gap) <= Capture.SAME_SLOPE * abs(matrix[i, j]), 0, 1)
-                subtract_row(w, change, j, gap, resolvent, i, 0)
-        sizes[number, 0] = w.sqrt(crossed(w, change, change))
-        for place, (mode, scale) in enumerate(zip((shifted, resolvent), scales, strict=True), 1):
-            sizes[number, place] = crossed(w, change, mode) / scale
-        pull[number] = relative() / at_root
+    return changes(matrix, resolvent, there, shift, absent, field.pivot, Capture.SAME_SLOPE)
