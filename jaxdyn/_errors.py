@@ -7,11 +7,24 @@ from collections.abc import Iterable
 
 
 class JaxdynError(ValueError):
-    """Input that jaxdyn cannot work with. The message names the cause and the fix."""
+    """Input that jaxdyn cannot work with. The message names the cause and the fix.
+
+    Example:
+        >>> try:
+        ...     jaxdyn.grid(K=[])
+        ... except jaxdyn.JaxdynError as error:
+        ...     print(error)
+        The axis 'K' is empty; give it at least one value.
+    """
 
 
 class ReductionWarning(UserWarning):
-    """A model has a conserved total, a shift symmetry or a counter, and is being taken as it is."""
+    """A model has a conserved total, a shift symmetry or a counter, and is being taken as it is.
+
+    Example:
+        >>> import warnings
+        >>> warnings.filterwarnings("ignore", category=jaxdyn.ReductionWarning)
+    """
 
 
 def warn_caller(message: str) -> None:

@@ -50,9 +50,6 @@ def poincare_section(
 
     There is a column `t`, and one for each state and output. A cycle gives the points of one period.
 
-        jaxdyn.poincare_section(lorenz, {"z": 27}, direction="down")
-        jaxdyn.poincare_section("atlas", at={"c": 5.7})
-
     Args:
         source: A model, for the attractor that its start goes to; or an atlas or its folder, for a row's.
         plane: A state or an output, with its value. By default a forced model is seen once a period, and any
@@ -63,6 +60,17 @@ def poincare_section(
         at: Other values for a model, or those of an atlas's row, of which the nearest is taken.
         model: An atlas's model, unless it is built in, was read from a file, or was swept in this process.
         max_steps: The steps that the verdict may take.
+
+    Example:
+        >>> rossler = jaxdyn.parse_model('''
+        ... x' = -y - z
+        ... y' = x + a*y
+        ... z' = 0.2 + z*(x - c)
+        ... par a=0.2, c=5.7
+        ... init x=1, y=1, z=0.1
+        ... ''')
+        >>> len(jaxdyn.poincare_section(rossler, {"x": 0}, at={"c": 4}))  # a cycle of four loops
+        4
     """
     if direction is not None and direction not in list(_SENSES):
         raise JaxdynError(f"direction is {direction!r}; give 'up', 'down' or 'both'.")

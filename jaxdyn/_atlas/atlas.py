@@ -27,7 +27,19 @@ if TYPE_CHECKING:
 
 
 class Atlas:
-    """The verdicts of a sweep, a row a point. `sweep` and `open_atlas` make one."""
+    """The verdicts of a sweep, a row a point. `sweep` and `open_atlas` make one.
+
+    Example:
+        >>> model = jaxdyn.models.rosenzweig_macarthur
+        >>> atlas = jaxdyn.sweep(model, jaxdyn.grid(K=[2, 4, 6, 8]))
+        >>> isinstance(atlas, jaxdyn.Atlas), len(atlas)
+        (True, 4)
+        >>> atlas.select(outcome="limit_cycle", K=(None, 5)).to_pandas(["K", "period"]).round(3)
+             K  period
+        0  4.0  18.436
+        >>> atlas.nearest(K=2.2)["outcome"]
+        'stable_equilibrium'
+    """
 
     def __init__(
         self, record: Record, parts: Sequence[Part], path: Path | None = None, model: Model | None = None
@@ -45,6 +57,7 @@ class Atlas:
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns."""
         return all_columns(self._record)
 
     @property
@@ -208,6 +221,11 @@ def open_atlas(path: str | Path) -> Atlas:
     """Opens the atlas in a folder, without its model and without reading its rows.
 
     An unfinished atlas opens with a warning, and has the rows that were saved by then.
+
+    Example:
+        >>> swept = jaxdyn.sweep(jaxdyn.models.rosenzweig_macarthur, jaxdyn.grid(K=[2, 4]), out="atlas")
+        >>> jaxdyn.open_atlas("atlas")
+        <Atlas of rosenzweig_macarthur: 2 points>
     """
     folder = as_path(path)
     record = read_record(folder)

@@ -26,7 +26,9 @@ def require_xarray() -> Any:
     try:
         import xarray
     except ImportError as error:
-        raise JaxdynError("to_xarray needs the extra xarray: pip install 'jaxdyn[xarray]'.") from error
+        raise JaxdynError(
+            "to_xarray needs xarray, and NetCDF files netCDF4: pip install xarray netCDF4"
+        ) from error
     return xarray
 
 

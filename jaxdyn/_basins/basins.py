@@ -32,6 +32,15 @@ def basins(atlas: Atlas | str | Path, *, model: Model | None = None) -> Basins:
         atlas: An atlas over starting values, a selection from one, or its folder.
         model: The model that was swept, for an atlas of your own model that was opened from disk. Without it,
             attractors with the same period, extremes and means cannot be told apart.
+
+    Example:
+        >>> model = jaxdyn.models.gause(response="holling4", i=2, d=0.4, K=2.1)
+        >>> starts = jaxdyn.grid(x=np.linspace(0.1, 3, 30), y=np.linspace(0.1, 3, 30))
+        >>> found = jaxdyn.basins(jaxdyn.sweep(model, starts))
+        >>> found.attractors[["survivors", "final_x"]].round(4)
+          survivors  final_x
+        0       x+y      1.0
+        1         x      2.1
     """
     atlas = as_atlas(atlas)
     require_starts(atlas._record.varied, list(atlas._record.states), atlas._record.kind)

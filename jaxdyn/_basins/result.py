@@ -32,6 +32,12 @@ class Basins:
         by_parameter: A row for each attractor at each parameter point, with its fraction of the starts there.
         summary: A row for each parameter point: how many attractors it has, how many starts reach none, and
             for a grid of starts the basin entropies and the uncertainty exponent.
+
+    Example:
+        >>> model = jaxdyn.models.gause(response="holling4", i=2, d=0.4, K=2.1)
+        >>> found = jaxdyn.basins(jaxdyn.sweep(model, jaxdyn.grid(x=[2.1], y=[0.01, 1, 1.2])))
+        >>> found.labels.tolist(), found.attractors["points"].tolist()
+        ([1, 0, 0], [2, 1])
     """
 
     def __init__(self, atlas: Atlas, labels: np.ndarray | Path, tables: list[pd.DataFrame]) -> None:

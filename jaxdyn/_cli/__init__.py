@@ -27,7 +27,7 @@ COMMANDS = {
     "inspect": "summarise an atlas, or explain one of its points",
     "equilibria": "list a model's equilibria, with their stability",
     "bifurcations": "find bifurcations along one parameter, or their curves in two",
-    "lyapunov": "test a Lyapunov function over a box",
+    "lyapunov": "test a Lyapunov function over a box (exponents: sweep --spectrum)",
     "boundedness": "estimate a bound on a weighted total of the states",
 }
 

@@ -1,5 +1,6 @@
 """Test a Lyapunov function over a box: a counterexample, and the largest level set on which it falls.
 By default it is the Volterra function. The result is numerical evidence, not a proof.
+For Lyapunov exponents, use `jaxdyn sweep`: it gives the largest, and with --spectrum all of them.
 
 examples:
   jaxdyn lyapunov rosenzweig_macarthur --set K=2 --weight y=2 --plot level_set.png

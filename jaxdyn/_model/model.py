@@ -38,6 +38,14 @@ class Model:
         name: What atlases and figures call the model; by default the field's name.
         description: What the model is and where it comes from.
         meanings: What each state, parameter and output stands for.
+
+    Example:
+        >>> def lotka_volterra(t, y, p):
+        ...     prey, predator = y
+        ...     return jnp.stack([prey * (p["r"] - predator), predator * (prey - 1)])
+        >>> model = jaxdyn.Model(lotka_volterra, {"prey": 2, "predator": 1}, {"r": 1}, nonnegative=True)
+        >>> dict(model.with_values(r=3, prey=0.5).states)
+        {'prey': 0.5, 'predator': 1.0}
     """
 
     field: Field

@@ -28,6 +28,12 @@ class Reset:
             below zero becomes zero.
 
     Resets that are due at one instant act in the order of the model's list, each on the result of the last.
+
+    Example:
+        >>> spike = jaxdyn.Reset(when=lambda t, y, p: y[0] - 1, to=lambda t, y, p: 0 * y)
+        >>> neuron = jaxdyn.Model(lambda t, y, p: p["I"] - y, {"v": 0}, {"I": 2}, resets=[spike])
+        >>> cull = jaxdyn.Reset(every=1, to=lambda t, y, p: y * (1 - p["share"]))
+        >>> herd = jaxdyn.Model(lambda t, y, p: y * (1 - y), {"x": 0.5}, {"share": 0.3}, resets=[cull])
     """
 
     when: Field | None = None

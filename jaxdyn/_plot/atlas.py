@@ -46,6 +46,12 @@ def plot_atlas(
         xscale: "linear" or "log"; by default "log" for an axis whose values are spaced that way.
         yscale: The same for `y`.
         colorscale: "linear" or "log", for a numeric column.
+
+    Example:
+        >>> model = jaxdyn.models.rosenzweig_macarthur
+        >>> atlas = jaxdyn.sweep(model, jaxdyn.grid(K=np.linspace(0.5, 8, 50), d=np.linspace(0.1, 0.8, 50)))
+        >>> jaxdyn.plot_atlas(atlas).figure.savefig("atlas.png")
+        >>> ax = jaxdyn.plot_atlas(atlas, color="period", colorscale="log")
     """
     view = view_of(sliced(as_atlas(atlas), at), (x, y), (xscale, yscale))
     if colorscale not in ("linear", "log"):

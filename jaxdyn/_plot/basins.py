@@ -49,6 +49,11 @@ def plot_basins(
         at: The slice: values for a grid's other axes. By default those nearest the model's own.
         xscale: "linear" or "log"; by default "log" for an axis whose values are spaced that way.
         yscale: The same for `y`.
+
+    Example:
+        >>> model = jaxdyn.models.gause(response="holling4", i=2, d=0.4, K=2.1)
+        >>> starts = jaxdyn.grid(x=np.linspace(0.1, 3, 30), y=np.linspace(0.1, 3, 30))
+        >>> ax = jaxdyn.plot_basins(jaxdyn.basins(jaxdyn.sweep(model, starts)))
     """
     record = _checked(basins)._atlas._record
     view = view_of(sliced(basins._atlas, at), (x, y), (xscale, yscale), prefer=list(record.states))
@@ -87,6 +92,11 @@ def plot_basin_fractions(
     """Draws the basin fractions against a parameter, as bands that add up to one.
 
     The arguments are those of `plot_basins`; `x` and `at` name parameters.
+
+    Example:
+        >>> model = jaxdyn.models.gause(response="holling4", i=2, d=0.4, K=2.1)
+        >>> points = jaxdyn.grid(K=np.linspace(1.5, 3, 6), y=np.linspace(0.01, 3, 30))
+        >>> ax = jaxdyn.plot_basin_fractions(jaxdyn.basins(jaxdyn.sweep(model, points)))
     """
     view = _parameter_view(basins, [x], at, [xscale])
     (axis,) = view.axes
@@ -130,6 +140,11 @@ def plot_multistability(
     """Draws the number of attractors over one or two parameters. Unstable sets do not count.
 
     The arguments are those of `plot_basins`; `x`, `y` and `at` name parameters.
+
+    Example:
+        >>> model = jaxdyn.models.gause(response="holling4", i=2, d=0.4, K=2.1)
+        >>> points = jaxdyn.grid(K=[1.8, 2.1, 2.4], d=[0.39, 0.4, 0.41], x=[2], y=[0.01, 1])
+        >>> ax = jaxdyn.plot_multistability(jaxdyn.basins(jaxdyn.sweep(model, points)))
     """
     view = _parameter_view(basins, [x, y], at, [xscale, yscale])
     summary = _within(basins.summary, view)

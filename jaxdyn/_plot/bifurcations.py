@@ -54,6 +54,11 @@ def plot_bifurcations(
         state: The state that runs up; by default the first.
         atlas: A sweep along the same parameter. Its cycles' extremes are drawn too.
         at: Values for that atlas's other axes.
+
+    Example:
+        >>> model = jaxdyn.models.rosenzweig_macarthur
+        >>> points = jaxdyn.bifurcations(model, K=(0.5, 8))
+        >>> ax = jaxdyn.plot_bifurcations(jaxdyn.branches(model, K=(0.5, 8)), points, state="y")
     """
     (names,), states = _axes_of(branches, "branch", "jaxdyn.branches", 1)
     state = states[0] if state is None else state
@@ -110,6 +115,12 @@ def plot_bifurcation_curves(
         atlas: A sweep over the same two parameters, to draw them over.
         at: Values for that atlas's other axes.
         points: What `jaxdyn.codimension_two` returned, to be marked and labelled.
+
+    Example:
+        >>> model = jaxdyn.Model(lambda t, y, p: p["a"] + p["b"] * y - y**3, {"x": 1}, {"a": 0, "b": 1})
+        >>> curves = jaxdyn.bifurcation_curves(model, a=(-1, 1), b=(-1, 1))
+        >>> atlas = jaxdyn.sweep(model, jaxdyn.grid(a=np.linspace(-1, 1, 50), b=np.linspace(-1, 1, 50)))
+        >>> ax = jaxdyn.plot_bifurcation_curves(curves, atlas=atlas)
     """
     (across, up), _ = _axes_of(curves, "curve", "jaxdyn.bifurcation_curves", 2)
     if points is not None and not (

@@ -50,8 +50,9 @@ def plot_cycles(
         at: Values for that atlas's other axes.
 
     Example:
-        >>> ax = jaxdyn.plot_bifurcations(jaxdyn.branches(model, K=(0.5, 8)))
-        >>> jaxdyn.plot_cycles(jaxdyn.cycles(model, K=(0.5, 8)), ax=ax)
+        >>> model = jaxdyn.models.gause(response="holling4", i=2, d=0.4, K=2.1)
+        >>> ax = jaxdyn.plot_bifurcations(jaxdyn.branches(model, K=(2.1, 3)))
+        >>> ax = jaxdyn.plot_cycles(jaxdyn.cycles(model, K=(2.1, 3)), ax=ax)
     """
     (names,), states = _axes_of(cycles, "stability", "jaxdyn.cycles", 1)
     if "period" not in cycles:

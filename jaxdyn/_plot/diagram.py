@@ -47,6 +47,11 @@ def plot_diagram(
         state: The state or output that runs up; by default the first state that is not an angle.
         at: Values for a grid's other axes. By default the parameters are those nearest the model's own.
         xscale: "linear" or "log"; by default "log" for an axis whose values are spaced that way.
+
+    Example:
+        >>> model = jaxdyn.models.rosenzweig_macarthur
+        >>> atlas = jaxdyn.sweep(model, jaxdyn.grid(K=np.linspace(0.5, 8, 200)))
+        >>> ax = jaxdyn.plot_diagram(atlas, state="y")
     """
     atlas = sliced(as_atlas(atlas), at)
     record = atlas._record

@@ -33,6 +33,10 @@ def plot_lyapunov(
         x: The state that runs across; by default the first.
         y: The state that runs up; by default the next. A model with one state gets V against it.
         resolution: How many starts are swept along each side for the basins; 0 leaves the basins out.
+
+    Example:
+        >>> evidence = jaxdyn.lyapunov(jaxdyn.models.rosenzweig_macarthur.with_values(K=0.8))
+        >>> ax = jaxdyn.plot_lyapunov(evidence, resolution=32)
     """
     if not isinstance(evidence, LyapunovEvidence):
         raise JaxdynError(f"Expected what jaxdyn.lyapunov returned, not {evidence!r:.60}.")

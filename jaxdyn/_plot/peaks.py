@@ -45,9 +45,6 @@ def plot_orbit_diagram(
 
     A state that rests is drawn at its value. All starting values are drawn together.
 
-        atlas = jaxdyn.sweep(model, jaxdyn.grid(c=np.linspace(2, 6, 800)), peaks="x")
-        jaxdyn.plot_orbit_diagram(atlas)
-
     Args:
         atlas: An atlas that was swept with `peaks`, a selection from one, or its folder.
         ax: The axes to draw on; by default those of a new figure.
@@ -56,6 +53,17 @@ def plot_orbit_diagram(
         at: Values for a grid's other axes. By default the parameters are those nearest the model's own.
         xscale: "linear" or "log"; by default "log" for an axis whose values are spaced that way.
         maxima: Whether to draw the maxima even under forcing.
+
+    Example:
+        >>> rossler = jaxdyn.parse_model('''
+        ... x' = -y - z
+        ... y' = x + a*y
+        ... z' = 0.2 + z*(x - c)
+        ... par a=0.2, c=5.7
+        ... init x=1, y=1, z=0.1
+        ... ''')
+        >>> atlas = jaxdyn.sweep(rossler, jaxdyn.grid(c=np.linspace(2, 4.1, 40)), peaks="x")
+        >>> ax = jaxdyn.plot_orbit_diagram(atlas)
     """
     atlas = sliced(as_atlas(atlas), at)
     record = atlas._record
@@ -96,9 +104,6 @@ def plot_spike_counts(
 ) -> Axes:
     """Colours two axes of an atlas by the number of a state's maxima in a period, and chaos by its exponent.
 
-        points = jaxdyn.grid(b=np.linspace(2.5, 3.3, 100), I=np.linspace(2, 4.5, 100))
-        jaxdyn.plot_spike_counts(jaxdyn.sweep(model, points, peaks="x"))
-
     Args:
         atlas: An atlas that was swept with `peaks`, a selection from one, or its folder.
         ax: The axes to draw on; by default those of a new figure.
@@ -108,6 +113,17 @@ def plot_spike_counts(
         at: The slice: values for a grid's other axes. By default those nearest the model's own.
         xscale: "linear" or "log"; by default "log" for an axis whose values are spaced that way.
         yscale: The same for `y`.
+
+    Example:
+        >>> rossler = jaxdyn.parse_model('''
+        ... x' = -y - z
+        ... y' = x + a*y
+        ... z' = 0.2 + z*(x - c)
+        ... par a=0.2, c=5.7
+        ... init x=1, y=1, z=0.1
+        ... ''')
+        >>> points = jaxdyn.grid(a=np.linspace(0.1, 0.2, 8), c=np.linspace(2, 4, 8))
+        >>> ax = jaxdyn.plot_spike_counts(jaxdyn.sweep(rossler, points, peaks="x"))
     """
     atlas = sliced(as_atlas(atlas), at)
     record = atlas._record

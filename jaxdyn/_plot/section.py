@@ -16,14 +16,22 @@ def plot_poincare_section(
 ) -> Axes:
     """Draws a section in the plane of two states or, for one state, each value against the one before.
 
-        section = jaxdyn.poincare_section(model, {"x": 0})
-        jaxdyn.plot_poincare_section(section)
-        jaxdyn.plot_poincare_section(section, states="y")  # the return map
-
     Args:
         section: What `jaxdyn.poincare_section` returned.
         ax: The axes to draw on; by default those of a new figure.
         states: One or two states or outputs; by default the first that the section leaves free.
+
+    Example:
+        >>> rossler = jaxdyn.parse_model('''
+        ... x' = -y - z
+        ... y' = x + a*y
+        ... z' = 0.2 + z*(x - c)
+        ... par a=0.2, c=5.7
+        ... init x=1, y=1, z=0.1
+        ... ''')
+        >>> section = jaxdyn.poincare_section(rossler, {"x": 0}, count=300)
+        >>> ax = jaxdyn.plot_poincare_section(section)
+        >>> return_map = jaxdyn.plot_poincare_section(section, states="y")
     """
     if not isinstance(section, pd.DataFrame) or list(section.columns[:1]) != ["t"]:
         raise JaxdynError("section must be what jaxdyn.poincare_section returned.")

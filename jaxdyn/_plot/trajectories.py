@@ -41,6 +41,10 @@ def plot_time_series(
         ax: The axes to draw on; by default those of a new figure.
         states: The states and outputs to draw; by default all. Each keeps its colour whichever are chosen.
         log: Whether to use a logarithmic scale, which shows tiny populations.
+
+    Example:
+        >>> path = jaxdyn.trajectory(jaxdyn.models.rosenzweig_macarthur, 100)
+        >>> ax = jaxdyn.plot_time_series(path, log=True)
     """
     known = _states_of(trajectory)
     chosen = _chosen(states, known)
@@ -78,6 +82,11 @@ def plot_phase_portrait(
             more or `ax` is flat.
         model: The trajectories' model. It adds the equilibria and, if it has two states, the nullclines, the
             switching surfaces and the flow. A model that depends on time has none of these.
+
+    Example:
+        >>> model = jaxdyn.models.rosenzweig_macarthur
+        >>> paths = [jaxdyn.trajectory(model.with_values(x=x), 60) for x in (1, 4)]
+        >>> ax = jaxdyn.plot_phase_portrait(paths, model=model)
     """
     paths: list[pd.DataFrame] = (
         list(trajectories) if isinstance(trajectories, list | tuple) else [trajectories]

@@ -36,6 +36,14 @@ def grid(**axes: Any) -> Grid:
 
     Each keyword names a parameter, or a state for its starting value, and gives its values. To tie a name to
     another's axis, give that other name: `grid(g1=np.linspace(0.1, 1, 50), g2="g1")`.
+
+    Example:
+        >>> jaxdyn.grid(K=[2, 4], d=[0.1, 0.5]).to_pandas()
+             K    d
+        0  2.0  0.1
+        1  2.0  0.5
+        2  4.0  0.1
+        3  4.0  0.5
     """
     if not axes:
         raise JaxdynError("A grid needs at least one axis, as in grid(K=np.linspace(0.5, 8, 100)).")

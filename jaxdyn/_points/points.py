@@ -66,7 +66,13 @@ class Axis:
 
 
 class Points(abc.ABC):
-    """Numbered points, whose values are made when they are asked for."""
+    """Numbered points, whose values are made when they are asked for. `grid` and `sample` make them.
+
+    Example:
+        >>> points = jaxdyn.grid(K=np.linspace(0.5, 8, 10_000), d=np.linspace(0.1, 0.8, 10_000))
+        >>> len(points)
+        100000000
+    """
 
     _kind: str
     _axes: tuple[Axis, ...]

@@ -48,6 +48,11 @@ def sample(n: Any = None, seed: Any = None, /, **ranges: Any) -> Sample:
     Each keyword names a parameter, or a state for its starting value, and gives `(low, high)`,
     `(low, high, "log")`, or another keyword's name to be tied to. `seed` is 0 by default. `n` and `seed` may
     be keywords too; `sample(100, n=(1, 3))` varies a model's own `n`.
+
+    Example:
+        >>> points = jaxdyn.sample(1000, K=(0.1, 100, "log"), d=(0.1, 0.8))
+        >>> round(points.to_pandas()["K"].median())
+        3
     """
     if n is None:
         n = ranges.pop("n", None)

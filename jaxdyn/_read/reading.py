@@ -40,6 +40,15 @@ def parse_model(
         angles: The states that are angles, in radians; `()` for none.
         forcing_period: A number, a formula of the parameters such as "2*pi/w", or a function of `p`.
         name: What atlases and figures call the model.
+
+    Example:
+        >>> model = jaxdyn.parse_model('''
+        ... x' = r*x*(1 - x)
+        ... par r=2
+        ... init x=0.1
+        ... ''')
+        >>> model.description
+        'Read with non-negative states.'
     """
     if not isinstance(text, str) or _is_path(text):
         raise JaxdynError(
@@ -60,6 +69,13 @@ def read_model(
     """A reduced model from an XPPAUT `.ode` file or an SBML file, which are told apart by their content.
 
     The other arguments are those of `parse_model`. The name is by default the file's.
+
+    Example:
+        >>> with open("logistic.ode", "w") as file:
+        ...     print("x' = r*x*(1 - x)", "par r=2", "init x=0.1", sep="\\n", file=file)
+        >>> model = jaxdyn.read_model("logistic.ode")
+        >>> model.name, dict(model.params)
+        ('logistic', {'r': 2.0})
     """
     if not isinstance(path, str | os.PathLike) or "\n" in str(path):
         raise JaxdynError(

@@ -41,8 +41,16 @@ def refine(
     """Runs an atlas's undecided points again with a larger `max_steps`, and keeps every other row.
 
     An atlas in a folder is changed there, and an interrupted call can be repeated. `model` is needed unless
-    it is built in or was swept in this process, and `solver` if the sweep had one. The other arguments are
-    those of `sweep`.
+    it is built in, was read from text, or was swept in this process, and `solver` if the sweep had one. The
+    other arguments are those of `sweep`.
+
+    Example:
+        >>> model = jaxdyn.models.rosenzweig_macarthur
+        >>> hasty = jaxdyn.sweep(model, jaxdyn.grid(K=[8], d=[0.1]), max_steps=20)
+        >>> list(hasty.to_pandas()["outcome"])
+        ['undecided']
+        >>> list(jaxdyn.refine(hasty, max_steps=100_000).to_pandas()["outcome"])
+        ['limit_cycle']
     """
     atlas, settings = as_atlas(atlas), Settings(max_steps, solver)
     _check(atlas, settings)

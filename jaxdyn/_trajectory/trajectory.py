@@ -42,6 +42,13 @@ def trajectory(
         solver: An adaptive diffrax solver. By default Tsit5, and Kvaerno5 wherever the solution is stiff.
         rtol: The relative error allowed in one step.
         max_steps: The number of steps after which to give up.
+
+    Example:
+        >>> model = jaxdyn.models.rosenzweig_macarthur
+        >>> jaxdyn.trajectory(model.with_values(K=2), 300, times=[0, 300]).round(4)
+               t    x    y
+        0    0.0  1.0  0.5
+        1  300.0  1.0  1.0
     """
     equations, outputs = trace(model, any_time_dependence=True), trace_outputs(model)
     t0, t1, rtol = _number("t0", t0), _number("t1", t1), _number("rtol", rtol)

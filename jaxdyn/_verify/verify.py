@@ -46,13 +46,21 @@ def verify(
         atlas: An atlas, a selection from one, or its folder. It is not changed.
         sample: How many points to check.
         seed: Chooses them.
-        model: The model that was swept, unless it is built in or was swept in this process.
+        model: The model that was swept, unless it is built in, was read from text, or was swept in this
+            process.
         max_steps: The longest that one integration may be.
         progress: Whether to show a progress bar, on standard error.
 
     Returns:
         A row for each checked point: `point`, the varied names, the atlas's `outcome`, whether it is on a
         `border`, the `finding` ("agrees", "disagrees" or "inconclusive") and, in `detail`, its reason.
+
+    Example:
+        >>> atlas = jaxdyn.sweep(jaxdyn.models.rosenzweig_macarthur, jaxdyn.grid(K=[2, 4]))
+        >>> jaxdyn.verify(atlas)[["K", "outcome", "finding"]]
+             K             outcome finding
+        0  2.0  stable_equilibrium  agrees
+        1  4.0         limit_cycle  agrees
     """
     for name, value, least in (("sample", sample, 1), ("seed", seed, 0)):
         if not isinstance(value, numbers.Integral) or value < least:

@@ -1,4 +1,12 @@
-"""The built-in predator-prey models. Each is an ordinary `Model`; `gause` builds one."""
+"""The built-in predator-prey models. Each is an ordinary `Model`; `gause` builds one.
+
+The command `jaxdyn models` lists them.
+
+Example:
+    >>> model = jaxdyn.models.farhan2023
+    >>> list(model.states)
+    ['x1', 'x2', 'y1', 'y2']
+"""
 
 from ._balasim import balasim2018, balasim2018_one_prey
 from ._gause import gause, rosenzweig_macarthur

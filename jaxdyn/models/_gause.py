@@ -44,6 +44,11 @@ def gause(growth: str | Law = "logistic", response: str | Law = "holling2", **va
         growth: `g`: "logistic", "theta_logistic", or your own function `(x, p)`.
         response: `p`: "holling1" to "holling4", "ivlev", or your own function `(x, p)`.
         values: Other defaults for parameters or starting values, and the parameters of your own functions.
+
+    Example:
+        >>> model = jaxdyn.models.gause("logistic", "ivlev", K=6)
+        >>> model.params["K"], model.meanings["K"]
+        (6.0, "prey's carrying capacity")
     """
     g, growth_params = _law(growth, _GROWTH, "growth law")
     eaten_by_one, response_params = _law(response, _RESPONSE, "functional response")

@@ -102,7 +102,7 @@ def test_a_long_uneven_axis_fits_in_the_file(tmp_path):
     assert len(through_netcdf(atlas.to_xarray(["final_x"]), tmp_path).attrs["jaxdyn_record"]) > 2**16
 
 
-def test_the_missing_extra_is_named(monkeypatch):
+def test_the_missing_packages_are_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
-    with pytest.raises(jaxdyn.JaxdynError, match=r"jaxdyn\[xarray\]"):
+    with pytest.raises(jaxdyn.JaxdynError, match="pip install xarray netCDF4"):
         cube().to_xarray()

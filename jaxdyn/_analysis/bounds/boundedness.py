@@ -90,6 +90,11 @@ def boundedness(
             trajectories leave is dropped, since the argument would not hold with it.
         atlas: An atlas of this model, or its folder, to compare with. Its values are used, and the bound is
             then one for all the parameters that it spans.
+
+    Example:
+        >>> evidence = jaxdyn.boundedness(jaxdyn.models.rosenzweig_macarthur, rate=0.5)
+        >>> evidence.holds, round(evidence.bound, 3)
+        (True, 4.5)
     """
     field = field_of(model, "the bound on a total")
     if atlas is not None:

@@ -85,6 +85,9 @@ def lyapunov(
 ) -> LyapunovEvidence:
     """Evaluates V' over a box by autodiff, for a counterexample and for the largest level set where V falls.
 
+    This tests a Lyapunov function. Lyapunov exponents come from `sweep`: the largest is the atlas's column
+    `exponent`, and `spectrum=True` gives them all.
+
     Args:
         model: A model without forcing or resets.
         function: Your V, as a JAX function `(y, p)`. By default the Volterra function
@@ -93,6 +96,12 @@ def lyapunov(
         equilibrium: Values near the equilibrium that is meant. By default the most stable one; among equals
             the one where your V is least, and then the one nearest the start.
         box: `(low, high)` for any of the states. The others reach to a few times their usual size.
+
+    Example:
+        >>> model = jaxdyn.models.rosenzweig_macarthur.with_values(K=0.8)
+        >>> evidence = jaxdyn.lyapunov(model)  # about the prey alone
+        >>> evidence.counterexample, evidence.level > 0
+        (None, True)
     """
     model = long_run(model, "a Lyapunov function")
     field, params = field_of(model, "a Lyapunov function"), defaults(model)

@@ -49,6 +49,12 @@ def bifurcations(model: Model, /, **along: Any) -> pd.DataFrame:
 
     A reduced model is followed within its start's totals. A start that sets one can be given a range as well,
     and its column is `start_<state>`.
+
+    Example:
+        >>> jaxdyn.bifurcations(jaxdyn.models.rosenzweig_macarthur, K=(0.5, 8))[["kind", "K"]].round(6)
+                    kind    K
+        0  transcritical  1.0
+        1           hopf  3.0
     """
     subject, ranges, found = _diagram(model, along)
     table = _points_table(subject, ranges, found.points)
@@ -59,6 +65,11 @@ def branches(model: Model, /, **along: Any) -> pd.DataFrame:
     """Points in order along every branch that `bifurcations` follows, given the same arguments.
 
     A row has `branch`, the parameter, the states and `stability`.
+
+    Example:
+        >>> table = jaxdyn.branches(jaxdyn.models.rosenzweig_macarthur, K=(0.5, 8))
+        >>> table["branch"].nunique()  # no species, the prey alone, and both
+        3
     """
     subject, ranges, found = _diagram(model, along)
     tables = []
@@ -81,6 +92,12 @@ def bifurcation_curves(model: Model, /, **plane: Any) -> pd.DataFrame:
 
     Give both ranges, as `K=(0.5, 8), d=(0.1, 0.8)`. The columns are those of `bifurcations`, with `curve`
     in place of `branch`. A closed curve that is under a quarter of both ranges wide can be missed.
+
+    Example:
+        >>> model = jaxdyn.Model(lambda t, y, p: p["a"] + p["b"] * y - y**3, {"x": 1}, {"a": 0, "b": 1})
+        >>> folds = jaxdyn.bifurcation_curves(model, a=(-1, 1), b=(-1, 1))
+        >>> np.allclose(27 * folds["a"] ** 2, 4 * folds["b"] ** 3)
+        True
     """
     subject, ranges, found = _curves(model, plane)
     table = _points_table(subject, ranges, [point for locus in found for point in locus.points])

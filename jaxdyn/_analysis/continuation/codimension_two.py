@@ -21,9 +21,10 @@ def codimension_two(model: Model, /, **plane: Any) -> pd.DataFrame:
     `second_frequency`, and `changes_stability` (whether no other eigenvalue is unstable there).
 
     Example:
-        plane = {"K": (0.5, 8), "d": (0.1, 0.8)}
-        points = jaxdyn.codimension_two(model, **plane)
-        jaxdyn.plot_bifurcation_curves(jaxdyn.bifurcation_curves(model, **plane), points=points)
+        >>> model = jaxdyn.Model(lambda t, y, p: p["a"] + p["b"] * y - y**3, {"x": 1}, {"a": 0, "b": 1})
+        >>> points = jaxdyn.codimension_two(model, a=(-1, 1), b=(-1, 1))
+        >>> list(points["kind"]), np.allclose(points[["a", "b"]], 0, atol=1e-6)
+        (['cusp'], True)
     """
     refuse_clashes([*getattr(model, "states", ()), *plane], _FREQUENCIES)
     subject, ranges, curves = _curves(model, plane)

@@ -38,8 +38,10 @@ def cycles(model: Model, /, **along: Any) -> pd.DataFrame:
     as `final_`, `stability`, `exponent`, and the Floquet `multipliers` without the trivial one.
 
     Example:
-        >>> table = jaxdyn.cycles(jaxdyn.models.rosenzweig_macarthur, K=(0.5, 8))
-        >>> table.query("stability == 'stable'").plot(x="K", y=["min_x", "max_x"])
+        >>> model = jaxdyn.models.gause(response="holling4", i=2, d=0.4, K=2.1)
+        >>> table = jaxdyn.cycles(model, K=(2.1, 3))
+        >>> round(float(table["K"].min()), 4)  # they are born at a Hopf point
+        2.25
     """
     problem, found = _explored(model, along)
     rows = [
@@ -59,10 +61,10 @@ def cycle_bifurcations(model: Model, /, **along: Any) -> pd.DataFrame:
     borders a stable cycle) and `branch`.
 
     Example:
-        >>> jaxdyn.cycle_bifurcations(rossler, c=(2, 4))[["kind", "c", "period"]]
-                      kind         c     period
-        0  period_doubling  2.832445   5.769820
-        1  period_doubling  3.837358  11.572689
+        >>> model = jaxdyn.models.gause(response="holling4", i=2, d=0.4, K=2.1)
+        >>> jaxdyn.cycle_bifurcations(model, K=(2.1, 3))[["kind", "K"]].round(2)
+                      kind     K
+        0  infinite_period  2.57
     """
     problem, found = _explored(model, along)
     rows = [

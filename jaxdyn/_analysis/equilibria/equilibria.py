@@ -49,6 +49,13 @@ def equilibria(
             too; its column is `start_<state>`.
         out: A Parquet file to write. It holds `eigenvalues_real` and `eigenvalues_imag`.
         progress: Whether to show a progress bar.
+
+    Example:
+        >>> jaxdyn.equilibria(jaxdyn.models.rosenzweig_macarthur)[["x", "y", "stability", "type"]].round(6)
+             x    y stability    type
+        0  0.0  0.0  unstable  saddle
+        1  4.0  0.0  unstable  saddle
+        2  1.0  1.5  unstable   focus
     """
     if isinstance(model, Model) and points is not None:
         model, points = suited(model, points)

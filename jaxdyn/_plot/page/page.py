@@ -30,7 +30,13 @@ _SCRIPTS = ("fields.js", "map.js", "controls.js")
 
 
 class Page:
-    """An atlas to explore. A notebook shows it, and `save` writes it as one HTML file."""
+    """An atlas to explore. A notebook shows it, and `save` writes it as one HTML file.
+
+    Example:
+        >>> model = jaxdyn.models.rosenzweig_macarthur
+        >>> page = jaxdyn.plot_interactive(jaxdyn.sweep(model, jaxdyn.sample(500, K=(0.5, 8), d=(0.1, 0.8))))
+        >>> page.save("sample.html")
+    """
 
     def __init__(self, title: str, text: str) -> None:
         self._title, self._text = title, text
@@ -83,12 +89,17 @@ def plot_interactive(
 ) -> Page:
     """A stability atlas or a basin map as a page: zoom, hover, choose the colouring, move through slices.
 
-    A notebook shows the result, and `plot_interactive(atlas).save("atlas.html")` writes it as one file.
+    A notebook shows the result, and its method `save` writes it as one file.
 
     Args:
         atlas: An atlas, a selection from one, its folder, or what `jaxdyn.basins` returned.
         x: The varied name that runs across at first. The other arguments too are those of `plot_atlas`, and
             say how the page opens.
+
+    Example:
+        >>> model = jaxdyn.models.rosenzweig_macarthur
+        >>> atlas = jaxdyn.sweep(model, jaxdyn.grid(K=np.linspace(0.5, 8, 50), d=np.linspace(0.1, 0.8, 50)))
+        >>> jaxdyn.plot_interactive(atlas, color="period").save("atlas.html")
     """
     basins = atlas if isinstance(atlas, Basins) else None
     atlas = as_atlas(atlas) if basins is None else basins._atlas
