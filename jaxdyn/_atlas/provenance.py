@@ -22,8 +22,9 @@ from .record import Record
 
 
 def new_record(
-    model: Model, fingerprint: str, points: Points, settings: dict[str, Any], devices: str
+    model: Model, fingerprint: str, points: Points, settings: dict[str, Any], devices: str, traced: Any = None
 ) -> Record:
+    """`traced` is the model's `Equations`, if the caller has them."""
     period = model.forcing_period
     values, derivatives = _parts(fingerprint)
     return Record(
@@ -42,7 +43,7 @@ def new_record(
         reduced=model._reduced,
         text=model._text and model._text._asdict(),
         outputs=_output_fingerprints(model),
-        **_structure(model),
+        **_structure(model, traced),
         kind=points._kind,
         count=len(points),
         axes=points._axes,
@@ -75,7 +76,7 @@ def _output_fingerprints(model: Model) -> dict[str, str]:
     return {name: each.fingerprint for name, each in zip(model.outputs, trace_outputs(model), strict=True)}
 
 
-def _structure(model: Model) -> dict[str, Any]:
+def _structure(model: Model, traced: Any = None) -> dict[str, Any]:
     """What a reduced model sets aside and conserves."""
     if not model._reduced:
         return {"aside": [], "references": {}, "totals": []}
@@ -83,7 +84,7 @@ def _structure(model: Model) -> dict[str, Any]:
     from .._system.invariants.reduction import reduction_of
     from .._system.structure import judged_within
 
-    reduction, names = reduction_of(trace(model)), list(model.states)
+    reduction, names = reduction_of(traced or trace(model)), list(model.states)
 
     def named(weights: np.ndarray) -> dict[str, float]:
         pairs = zip(reduction.kept, weights.tolist(), strict=True)

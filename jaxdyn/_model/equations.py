@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import weakref
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
@@ -18,6 +19,8 @@ from .model import Model
 from .periods import common_period
 from .resets import Opening, Reset
 from .smoothness import jumps_and_kinks
+
+_traces: weakref.WeakKeyDictionary[Any, dict[Any, core.ClosedJaxpr]] = weakref.WeakKeyDictionary()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,7 +106,7 @@ def trace(model: Model, *, any_time_dependence: bool = False) -> Equations:
         return _as_rates(model, model.field(t, y, _Parameters(model, p)))
 
     inputs = inputs_of(len(model.states), len(model.params))
-    field_jaxpr = _jaxpr(field, inputs, f"The field of {model.name}")
+    field_jaxpr = traced_part(model, model.field, field, f"The field of {model.name}")
     resets_jaxpr = _traced_resets(model, inputs) if model.resets else None
     if model.forcing_period is None and not any_time_dependence:
         for subject, jaxpr in (("The field", field_jaxpr), ("A reset", resets_jaxpr)):
@@ -247,6 +250,19 @@ def _as_rates(model: Model, returned: Any) -> jax.Array:
             f"The field of {model.name} returned complex rates. Make the real and imaginary parts two states."
         )
     return rates.astype(float).reshape(expected)
+
+
+def traced_part(model: Model, part: Any, function: Callable[..., Any], subject: str) -> core.ClosedJaxpr:
+    """The jaxpr of `function`, which calls `part`.
+
+    A Python function may close over what has changed, and is traced afresh. One that was read from a file
+    cannot, and says that it is `immutable`.
+    """
+    traces = _traces.setdefault(part, {}) if getattr(part, "immutable", False) is True else {}
+    key = len(model.states), *model.params
+    if key not in traces:
+        traces[key] = _jaxpr(function, inputs_of(len(model.states), len(model.params)), subject)
+    return traces[key]
 
 
 def _jaxpr(function: Callable[..., Any], inputs: list[Any], subject: str) -> core.ClosedJaxpr:

@@ -1,6 +1,7 @@
 """What tells one model's equations from another's: a digest of their values, and one of their derivatives."""
 
 import contextlib
+import functools
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
@@ -57,11 +58,16 @@ def values_digest(jaxprs: Sequence[core.ClosedJaxpr | None]) -> str:
     """Atlases store this, so it has to stay as it is."""
     digest = hashlib.sha256()
     for closed in jaxprs:
-        # Addresses and source locations differ between runs of the same equations.
-        digest.update(re.sub(r" at (0x[0-9a-f]+|\S+:\d+)", "", str(closed)).encode())
+        digest.update(_text(closed))
         for constant in _constants(closed):
             digest.update(np.asarray(constant).tobytes())
     return digest.hexdigest()
+
+
+@functools.lru_cache(maxsize=32)
+def _text(closed: core.ClosedJaxpr | None) -> bytes:
+    """Without addresses and source locations, which differ between runs of the same equations."""
+    return re.sub(r" at (0x[0-9a-f]+|\S+:\d+)", "", str(closed)).encode()
 
 
 def _constants(value: Any) -> Iterator[Any]:

@@ -12,7 +12,7 @@ import numpy as np
 from jax.extend import core
 
 from .._errors import JaxdynError
-from .equations import Equations, _jaxpr, _Parameters, _uses_first_input, inputs_of
+from .equations import Equations, _jaxpr, _Parameters, _uses_first_input, inputs_of, traced_part
 from .fingerprint import values_digest
 from .model import Model
 from .smoothness import jumps_and_kinks
@@ -98,5 +98,5 @@ def _traced(model: Model, name: str) -> Output:
             )
         return value.astype(float).reshape(())
 
-    jaxpr = _jaxpr(output, inputs_of(len(model.states), len(model.params)), subject)
+    jaxpr = traced_part(model, model.outputs[name], output, subject)
     return Output(values_digest([jaxpr]), _uses_first_input(jaxpr.jaxpr), jaxpr)

@@ -115,7 +115,9 @@ def prepare(model: Model, points: Any, settings: Settings) -> tuple[Job, Points]
 def start(site: Site, points: Points, device: Any, folder: Path | None, shown: bool) -> tuple[Chosen, Record]:
     """The workers and the record for a sweep that goes on from whatever is in `folder`."""
     job = site.job
-    record = new_record(job.model, job.equations.fingerprint, points, job.settings.describe(), "")
+    record = new_record(
+        job.model, job.equations.fingerprint, points, job.settings.describe(), "", job.equations
+    )
     begun = None
     if folder is not None and files.has_record(folder) and (parts := files.part_files(folder)):
         begun = files.read_record(folder)

@@ -24,6 +24,7 @@ class Program:
 
     steps: Sequence[Step]  # which the programs of one model share
     results: int | tuple[int, ...]
+    immutable = True  # so one trace serves every sweep
 
     def __call__(self, t: Any, y: Any, p: Mapping[str, Any]) -> jax.Array:
         values = [jnp.asarray(value, float) for value in self._run(jnp, t, y, p)]
