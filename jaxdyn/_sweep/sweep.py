@@ -68,6 +68,14 @@ def sweep(
         workers: How many CPU cores to use, to compute or to feed the GPUs; by default all that help.
         client: A `dask.distributed.Client`, to run on its cluster.
         progress: Whether to name the devices and show a progress bar, on standard error.
+
+    Example:
+        >>> model = jaxdyn.models.rosenzweig_macarthur
+        >>> jaxdyn.sweep(model, jaxdyn.grid(K=[0.5, 2, 4])).to_pandas(["K", "outcome", "survivors"])
+             K             outcome survivors
+        0  0.5  stable_equilibrium         x
+        1  2.0  stable_equilibrium       x+y
+        2  4.0         limit_cycle       x+y
     """
     job, points = prepare(model, points, Settings(max_steps, solver, peaks, spectrum))  # type: ignore[arg-type]
     folder = None if out is None else files.as_path(out)
