@@ -108,11 +108,21 @@ def _points(equations: Equations) -> dict[str, np.ndarray]:
 
 
 def _reference(equations: Equations, jacobian: bool, points: dict[str, np.ndarray]) -> core.ClosedJaxpr:
-    def table(t: jax.Array, y: jax.Array, p: jax.Array) -> jax.Array:
-        f = equations.rate(t, y, p)[:, None]
-        return jnp.hstack([f, jax.jacfwd(equations.rate, 1)(t, y, p)]) if jacobian else f
+    """Each point has a lane for each column, so that JAX goes through the field only once."""
+    size = equations.states
 
-    return jax.make_jaxpr(jax.vmap(table, -1, -1))(*points.values())
+    def along(t: jax.Array, y: jax.Array, p: jax.Array, axis: jax.Array) -> Any:
+        return jax.jvp(lambda y: equations.rate(t, y, p), (y,), (axis,))
+
+    def table(*point: jax.Array) -> jax.Array:
+        if not jacobian:
+            return jax.vmap(equations.rate, -1, -1)(*point)[:, None]
+        axes = jnp.repeat(jnp.eye(size), _POINTS, axis=1)
+        both = jax.vmap(along, -1, -1)(*(jnp.tile(each, size) for each in point), axes)
+        f, columns = (each.reshape(-1, size, _POINTS) for each in both)
+        return jnp.concatenate([f[:, :1], columns], axis=1)
+
+    return jax.make_jaxpr(table)(*points.values())
 
 
 def _evaluate(jaxpr: core.ClosedJaxpr, points: dict[str, np.ndarray]) -> np.ndarray:

@@ -146,6 +146,7 @@ class Case:
     def rates(self, y: Array, p: Array, t: Array | None = None) -> Array:
         t = np.zeros(y.shape[1]) if t is None else t
         system, p = self._flowing(t, y, p)
+        p = p[: system.equations.params]
         return system.at_zeros(self.run(rates, system.equations, t=t, y=y, p=p).f, y)
 
     def linearised(self, y: Array, p: Array) -> tuple[Array, Array]:

@@ -20,8 +20,8 @@ class HostElimination:
     def __init__(
         self, run: Runner, system: System, size: np.ndarray, unit: np.ndarray, p: np.ndarray
     ) -> None:
-        self.run, self.system, self.unit, self.p = run, system, unit, p
         totals, count = system.totals, system.equations.params
+        self.run, self.system, self.unit, self.p = run, system, unit, p[:count]
         # A row for each total: S and then s; and its pivot, or −1 if its weights are all zero.
         self.table, self.pivots = np.zeros((0, system.size + 1, p.shape[1])), p[:0]
         if totals:
@@ -78,7 +78,7 @@ def chart_jacobian_on_host(
 ) -> np.ndarray:
     """`System.chart_jacobian`, from the one Jacobian kernel that a large model compiles."""
     y, logged, states = system.state(u, sign), sign != 0, np.arange(len(u))
-    f, matrix = run(slopes, system.equations, t=t, y=y, p=p)
+    f, matrix = run(slopes, system.equations, t=t, y=y, p=p[: system.equations.params])
     if logged.any() or (span != 1).any():
         unit = span * np.where(logged, y, 1)
         matrix *= unit
