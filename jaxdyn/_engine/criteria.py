@@ -26,6 +26,14 @@ class Accuracy:
     STEPS_A_PERIOD, STEPS_A_SWITCHED_PERIOD = 12, 64  # of the forcing, so that no pulse is stepped over
 
 
+class Growth:
+    """Of modes that a large model's implicit steps might damp."""
+
+    UNWATCHED = 10  # the most by which the time multiplies between two looks at the eigenvalues
+    ZERO = 1e-12  # an eigenvalue's modulus over the largest
+    LONGEST_STEP, NEAR = 2, 0.25  # over 1/|λ|; the share of that from which it is imposed
+
+
 class Capture:
     # How much of the damping the nonlinear terms may use up. At the edge of the basin this measure is 2
     # beside a fold, and 3 or more beside a subcritical Hopf point.

@@ -13,6 +13,7 @@ from .._system.spectrum import LARGEST_LANEWISE
 from .batch import Array, Inputs, by_kind, pick, put
 from .case import Case
 from .criteria import Accuracy
+from .decades import by_decades
 from .trajectories import Stretch, Trajectories
 
 _FIRST_STEP = 0.05  # of the fastest time scale
@@ -23,7 +24,7 @@ _HORIZON, _DOUBLING, _MOST_DOUBLINGS = 100, 32, 300
 # A swing may take a species to zero, and within one leg the time must not run on until the floor lets it
 # back.
 _OSCILLATING_HORIZON = 1e6
-# Without lane-wise eigenvalues an implicit step cannot see a mode turn unstable: its most, over the time.
+# Where nothing looks out for growing modes as `by_decades` does, the longest implicit step over the time.
 _BLIND_STEP = 0.02
 # Legs that begin before this age use Box-Cox coordinates, unless a state has been falling by this many
 # e-folds a step: such a fall would hold the steps short.
@@ -134,12 +135,12 @@ def tolerance(points: Trajectories) -> Array:
     )
 
 
-def kernel_inputs(case: Case, points: Trajectories, age: float) -> Inputs:
+def kernel_inputs(case: Case, points: Trajectories, age: float, watched: bool = False) -> Inputs:
     factor: Any = 2 ** min(age / _DOUBLING, _MOST_DOUBLINGS)
     if factor > _OSCILLATING_HORIZON:
         factor = np.where(points.oscillating, _OSCILLATING_HORIZON, factor)
     horizon = np.maximum(_HORIZON * points.slowest, points.t * factor)
-    if case.system.size > LARGEST_LANEWISE:
+    if case.system.size > LARGEST_LANEWISE and not watched:
         horizon = np.where(points.stiff, np.minimum(horizon, _BLIND_STEP * points.t), horizon)
     sliding = {"sliding_step": points.sliding_step} if case.system.hidden_jumps else {}
     return sliding | {
@@ -197,14 +198,24 @@ def in_phase(points: Trajectories) -> Array:
 def _travel(case: Case, points: Trajectories, age: float, steps: Array, until: Array) -> Leg:
     solver, lanes = case.settings.solver, case.lanes({2: 512, 4: 256, 12: 64}, 32)
 
-    def run(box_cox: bool, inputs: Inputs) -> Leg:
+    def run(inputs: Inputs, box_cox: bool = False) -> Leg:
         return case.integrate(travel, Method(solver=solver, box_cox=box_cox), lanes, **inputs)
 
-    inputs = kernel_inputs(case, points, age) | {"steps": steps, "until": until, "stiff": points.stiff}
+    def either(box_cox: bool, inputs: Inputs) -> Leg:
+        if case.system.size <= LARGEST_LANEWISE:
+            return run(inputs, box_cox)
+        return by_kind(
+            inputs["stiff"],
+            lambda stiff, some: by_decades(case, run, some) if stiff else run(some, box_cox),
+            inputs,
+        )
+
+    inputs = kernel_inputs(case, points, age, watched=True)
+    inputs |= {"steps": steps, "until": until, "stiff": points.stiff}
     if solver is not None or age >= _BOX_COX_AGE or not case.system.logarithmic.any() or case.system.locked:
-        return run(False, inputs)
+        return either(False, inputs)
     plunging = (points.sign != 0) & (points.u < points.peak - _PLUNGE * age)
-    return by_kind(~(plunging | points.extinct).any(axis=0), run, inputs)
+    return by_kind(~((plunging | points.extinct).any(axis=0) | points.stiff), either, inputs)
 
 
 def _unlog_emptied(case: Case, points: Stretch) -> None:

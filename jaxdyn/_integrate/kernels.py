@@ -9,6 +9,7 @@ from jax import lax
 
 from .._system.coordinates import BOX_COX_POWER, System
 from .._system.linalg import TINY
+from .._system.spectrum import LARGEST_LANEWISE
 from .march import March, Progress, report_of
 from .observers.averages import Mean
 from .observers.extremes import Extremes, InterpolatedExtremes
@@ -38,17 +39,18 @@ def travel(
     until: jax.Array,
     **fixed: jax.Array,
 ) -> Leg:
-    """Takes `steps` steps or, in a forced model, fewer if that reaches the time `until`."""
+    """Takes `steps` steps. A forced or a large stiff model takes fewer if that reaches the time `until`."""
 
     lanes, forced = Lanes(**fixed), system.equations.forced
-    rate = system.box_cox_rate if method.box_cox else system.rate
+    # Where the time itself does not matter, a leg counts from zero, so that a late one still has a duration.
+    before = 0 * t if forced or system.equations.switches else t
+    timed = forced or (method.implicit and system.size > LARGEST_LANEWISE)
+    observers = [Deadline(until - before), Extremes()] if timed else [Extremes()]
     march = March(
-        system, method, lanes, flow(rate), [Deadline(until), Extremes()] if forced else [Extremes()]
+        system, method, lanes, flow(system.box_cox_rate if method.box_cox else system.rate), observers
     )
     if method.box_cox:
         u = jnp.where(lanes.sign == 0, u, jnp.exp(u / BOX_COX_POWER))
-    # Where the time itself does not matter, a leg counts from zero, so that a late one still has a duration.
-    before = 0 * t if forced or system.equations.switches else t
     seen = with_tail(march, march.begin(t - before, Motion(u), h, size), steps)
     seen["t"] = before + seen["t"]
     if method.box_cox:

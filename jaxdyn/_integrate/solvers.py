@@ -1,7 +1,7 @@
 """diffrax solvers that step all the lanes at once: times and step sizes have the shape (lanes,).
 
-They take their tableaux from diffrax. Its own Runge-Kutta loop keeps the stages in a buffer and takes the
-implicit ones a matrix at a time, which costs several times as much for small systems.
+They take their tableaux from diffrax. Its own Runge-Kutta loop keeps the stages in a buffer, which costs
+several times as much for small systems.
 """
 
 import typing
@@ -12,15 +12,11 @@ import diffrax
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 import optimistix
-from jax import lax
 
 from .._errors import JaxdynError
 
 _map = jax.tree.map
-# The chord iteration's squared change, in units of the tolerance: at which it stops, and is good enough.
-_CONVERGED, _ACCEPTABLE, _MOST_ITERATIONS = 1e-3, 0.1, 10
 
 
 def _combine(weights: Any, stages: list[Any]) -> Any:
@@ -31,7 +27,7 @@ def _shifted(y: Any, h: Any, slope: Any) -> Any:
     return _map(lambda y, k: y + h * k, y, slope)
 
 
-class _LaneSolver(diffrax.AbstractAdaptiveSolver):
+class LaneSolver(diffrax.AbstractAdaptiveSolver):
     """The solver's state is the rate at the start of the step, which each step leaves for the next."""
 
     term_structure: ClassVar = diffrax.ODETerm
@@ -47,7 +43,7 @@ class _LaneSolver(diffrax.AbstractAdaptiveSolver):
         return terms.vf(t0, y0, args)
 
 
-class _LaneExplicit(_LaneSolver):
+class _LaneExplicit(LaneSolver):
     """An explicit pair whose last stage is the next step's first, with its stages unrolled."""
 
     tableau: ClassVar[Any]
@@ -77,55 +73,6 @@ class LaneDopri8(_LaneExplicit):
 
     def order(self, terms: Any) -> int:
         return 8
-
-
-class LaneKvaerno5(_LaneSolver):
-    """Kværnø's L-stable implicit 5(4) pair. Each lane's chord iteration ends by its own progress alone."""
-
-    # Given γ·h, the map that applies (1 − γ·h·Jacobian)⁻¹.
-    resolvent: Callable[[jax.Array], Callable[[Any], Any]]
-    # The squared size of a change, where 1 is the tolerance.
-    squared_size: Callable[[Any], jax.Array]
-
-    def step(
-        self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: Any, made_jump: Any
-    ) -> Any:
-        tableau: Any = diffrax.Kvaerno5.tableau
-        count, h = tableau.num_stages, t1 - t0
-        implicit_h = float(tableau.a_diagonal[-1]) * h
-        resolve = self.resolvent(implicit_h)
-        lower, predictor = (
-            jnp.asarray([np.pad(row, (0, count - len(row))) for row in rows])
-            for rows in (tableau.a_lower, tableau.a_predictor)
-        )
-
-        def mix(weights: jax.Array, stages: Any) -> Any:
-            return _map(lambda ks: sum(weights[i] * ks[i] for i in range(count)), stages)
-
-        def stage(index: jax.Array, carry: tuple[Any, Any, jax.Array]) -> tuple[Any, Any, jax.Array]:
-            stages, _, failed = carry
-            known = _shifted(y0, h, mix(lower[index], stages))
-            t = t0 + jnp.asarray(tableau.c)[index] * h
-
-            def refine(carry: tuple[Any, ...]) -> tuple[Any, ...]:
-                k, going, last, iteration = carry
-                rate = terms.vf(t, _shifted(known, implicit_h, k), args)
-                change = resolve(_map(jnp.subtract, rate, k))
-                size = jnp.where(going, self.squared_size(_map(lambda c: implicit_h * c, change)), last)
-                k = _map(lambda k, c: jnp.where(going, k + c, k), k, change)
-                return k, going & (size > _CONVERGED) & ((size < last) | (iteration < 2)), size, iteration + 1
-
-            start = mix(predictor[index], stages), ~failed, jnp.full_like(h, jnp.inf), 0
-            k, _, size, _ = lax.while_loop(lambda c: c[1].any() & (c[3] < _MOST_ITERATIONS), refine, start)
-            stages = _map(lambda ks, k: lax.dynamic_update_index_in_dim(ks, k, index + 1, 0), stages, k)
-            return stages, _shifted(known, implicit_h, k), ~(size < _ACCEPTABLE)
-
-        empty = _map(lambda k: jnp.zeros((count, *k.shape)).at[0].set(k), solver_state)
-        stages, y1, failed = lax.fori_loop(0, count - 1, stage, (empty, y0, jnp.zeros(h.shape, bool)))
-        # The resolvent takes out of the estimate the stiff modes, which the step has damped.
-        error = resolve(_map(lambda k: h * k, mix(jnp.asarray(tableau.b_error), stages)))
-        error = _map(lambda e: jnp.where(failed, jnp.inf, e), error)
-        return y1, error, {"y0": y0, "y1": y1}, _map(lambda ks: ks[-1], stages), diffrax.RESULTS.successful
 
 
 def step_any(

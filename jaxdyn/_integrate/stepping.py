@@ -11,9 +11,9 @@ from jax import lax
 
 from .._backend.field import InRegime
 from .._system.coordinates import BOX_COX_POWER, NO_SPAN, SMALLEST, System
-from .._system.levels import along_level, correction
-from .._system.linalg import TINY, apply, every, identity, inverse, largest, stored, total
-from .._system.spectrum import spectrum
+from .._system.levels import along_level, traced_correction
+from .._system.linalg import TINY, every, largest, stored, total
+from .linearisation import Linearisation
 
 # Tangents and integrals are held to this many times the tolerance of the state.
 _AUXILIARY = 30.0
@@ -31,7 +31,6 @@ _FIRST_LOG_ERROR, _LEAST_LOG_ERROR, _ERROR_RANGE = -2.0, -9.0, 1e30
 _AS_AN_ERROR = 10
 _OVERSHOOT = 1e3  # the squared error charged to a step that takes a population below zero
 _SIZE_MEMORY = 0.95  # a signed state's size fades by this a step, so that it outlasts a pass through zero
-_SURELY_GROWING = 10  # times an eigenvalue's error
 _GROUP_SLACK, _DEEPEST_DIP = (
     10,
     1e-40,
@@ -175,7 +174,7 @@ def projected(system: System, method: Method, lanes: Lanes, x: Motion, size: jax
     )
     size = stored(jnp.where(plain & ~system.population, size, jnp.abs(y)))
     scale = jnp.where(plain, size, lanes.sign * (x.u / BOX_COX_POWER if method.box_cox else 1.0))
-    x = x._replace(u=x.u + correction(system, y, size, lanes.p) * scale)
+    x = x._replace(u=x.u + traced_correction(system, y, size, lanes.p) * scale)
     if x.tangents is not None:
         unit, size = jnp.where(plain, 1.0, y) * lanes.span, jnp.where(plain, lanes.span, size)
         x = x._replace(tangents=along_level(system, x.tangents, unit, size, lanes.p))
@@ -239,7 +238,8 @@ def _step(
     # Imported here, so that a run whose kernels are all cached does not wait for diffrax.
     import diffrax
 
-    from .solvers import LaneDopri8, LaneKvaerno5, LaneTsit5, step_any
+    from .rosenbrock import GAMMA, LaneRodas5P
+    from .solvers import LaneDopri8, LaneTsit5, step_any
 
     # Each step counts time from its own start, so that a short step survives being added to a late time.
     def local_rate(elapsed: Any, x: Motion, args: tuple[jax.Array, Lanes]) -> Motion:
@@ -262,27 +262,9 @@ def _step(
         return *take(LaneDopri8() if method.order == 8 else LaneTsit5()), 0.0
 
     unit = jnp.maximum(allowed / (lanes.tolerance * lanes.amplitude), NO_SPAN)
-    newborn = (at.size == 0) & (lanes.sign == 0)
-    jacobian = system.chart_jacobian(at.t, at.x.u, unit, lanes.sign, lanes.p)
-    # Without a finite Jacobian the iteration is a plain fixed-point one, which short steps can still do.
-    jacobian = stored(jnp.where(jnp.isfinite(jacobian), jacobian, 0))
-
-    def resolvent(implicit_h: jax.Array) -> Callable[[Motion], Motion]:
-        matrix = inverse(identity(system.size) - implicit_h * jacobian)
-
-        def resolve(x: Motion) -> Motion:
-            if x.tangents is not None:
-                x = x._replace(tangents=apply(matrix, x.tangents * (lanes.span / unit)) * (unit / lanes.span))
-            if lanes.block is not None:
-                x = x._replace(tangents=jnp.where(lanes.block, x.tangents, 0))
-            return x._replace(u=apply(matrix, x.u / unit) * unit)
-
-        return resolve
-
-    def squared_size(change: Motion) -> jax.Array:
-        return _squared_size(change._replace(u=jnp.where(newborn, 0, change.u)), allowed, lanes, at.x)
-
-    # A long implicit step damps a mode that in truth grows, and no error estimate sees it while it is small.
-    real, imag, error = spectrum(matrix=jnp.where(newborn[:, None] | newborn, 0, jacobian))
-    growing = largest(jnp.where(real > _SURELY_GROWING * error, jnp.abs(real) + jnp.abs(imag), 0))
-    return *take(LaneKvaerno5(resolvent, squared_size)), (h * growing / 2) ** _AS_AN_ERROR
+    linear = Linearisation(system, rate, lanes, at.t, at.x, unit, h, GAMMA)
+    x1, k1, error = take(LaneRodas5P(linear.resolve))
+    unborn = (at.size == 0) & (lanes.sign == 0)
+    # Far down a chain that starts empty, even the sign of the first values is beyond the method's order.
+    x1 = x1._replace(u=jnp.where(system.population & unborn & (linear.field >= 0) & (x1.u < 0), 0, x1.u))
+    return x1, k1, error, linear.excess(unborn) ** _AS_AN_ERROR

@@ -97,7 +97,7 @@ class System:
         if not self.logarithmic.any():
             return u
         floored = xp.where(u < LOG_SMALLEST, LOG_SMALLEST, u)
-        return xp.where(sign == 0, u, sign * np.exp(floored) if xp is np else signed_exp(floored, sign < 0))
+        return xp.where(sign == 0, u, sign * np.exp(floored) if xp is np else signed_exp(floored, sign))
 
     def unfloored_state(self, u: np.ndarray, sign: np.ndarray) -> np.ndarray:
         """The state below the floor that the field sees. What is too small for a float is still not zero."""
@@ -174,9 +174,11 @@ class System:
         rate = self._per_unit(f, y, sign)
         if not self.logarithmic.any():
             return rate, pushed
-        # Written out, because autodiff of f/y squares y, which underflows.
+        # Written out, so that a state that zero traps keeps its tangent below the floor.
         moving = (sign != 0) & ((u > LOG_SMALLEST) | self.keeps_zero)
-        return rate, jnp.where(moving, pushed / unit - rate * tangents, jnp.where(sign == 0, pushed, 0))
+        return rate, jnp.where(
+            moving, _quotient(pushed, unit) - rate * tangents, jnp.where(sign == 0, pushed, 0)
+        )
 
     def at_zeros(self, f: Any, y: Any, xp: Any = np) -> Any:
         """The rates, with 0 where a state that zero traps has 0/0 there, as under ratio-dependence."""
@@ -184,10 +186,7 @@ class System:
 
     def _per_unit(self, f: jax.Array, y: jax.Array, sign: jax.Array) -> jax.Array:
         f = self.at_zeros(f, y, jnp)
-        if self.size > _ROW_BY_ROW:
-            return stored(stored(f) / self._unit(y, sign))
-        # Row by row, the division joins the loop that computes each rate; across rows it breaks vectorising.
-        return stored(jnp.stack([f[i] / self._unit(y[i], sign[i]) for i in range(self.size)]))
+        return stored(_quotient(f, self._unit(y, sign)) if self.logarithmic.any() else f)
 
     def _unit(self, y: jax.Array, sign: jax.Array) -> Any:
         return jnp.where(sign == 0, 1.0, y) if self.logarithmic.any() else 1.0
@@ -210,7 +209,23 @@ def wrapped(y: Any, angle: np.ndarray, xp: Any = np) -> Any:
     return xp.where(angle, xp.maximum(y - whole_turns(y, angle, xp), -np.pi), y)
 
 
-def signed_exp(x: jax.Array, negative: jax.Array) -> jax.Array:
+@jax.custom_jvp
+def _quotient(a: jax.Array, b: jax.Array) -> jax.Array:
+    """Autodiff of a/b would square b, which underflows."""
+    if a.ndim > b.ndim:
+        return a * stored(1 / b)
+    # Row by row, the division joins the loop that computes each rate; across rows it breaks vectorising.
+    return stored(a) / b if len(a) > _ROW_BY_ROW else jnp.stack([a[i] / b[i] for i in range(len(a))])
+
+
+@_quotient.defjvp
+def _quotient_slope(point: Any, moves: Any) -> tuple[jax.Array, jax.Array]:
+    quotient = _quotient(*point)
+    return quotient, (moves[0] - quotient * moves[1]) * (1 / point[1])
+
+
+@jax.custom_jvp
+def signed_exp(x: jax.Array, sign: jax.Array) -> jax.Array:
     """±e^x for x above −700, to rounding, in a third of the operations of XLA's own."""
     x = jnp.where(x > 710, 710.0, x)
     twos = lax.round(x * math.log2(math.e), lax.RoundingMethod.TO_NEAREST_EVEN)
@@ -219,8 +234,11 @@ def signed_exp(x: jax.Array, negative: jax.Array) -> jax.Array:
     for coefficient in _EXP_SERIES[-2::-1]:
         series = series * rest + coefficient
     # Adding 2^52 leaves the sign bit and the biased exponent in the low bits of the float.
-    bias = jnp.where(negative, 2.0**52 + 1023 + 2048, 2.0**52 + 1023)
+    bias = jnp.where(sign < 0, 2.0**52 + 1023 + 2048, 2.0**52 + 1023)
     return series * lax.bitcast_convert_type(lax.bitcast_convert_type(twos + bias, jnp.int64) << 52, float)
+
+
+signed_exp.defjvps(lambda move, value, *_: move * value, None)
 
 
 def chart_jacobian(system: System, **point: jax.Array) -> Matrix:

@@ -10,10 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._backend.field import field
+from .._backend.field import field, traced_once
+from .._backend.sparse import factor_on_diagonal, solve_factored
 from .coordinates import NO_SPAN, System
 from .field import Linearisation, field_and_jacobian, field_and_tangents
-from .linalg import TINY, every, identity, largest, size_of, solve, stored
+from .linalg import TINY, every, identity, largest, size_of, stored
 
 # Where one complex holds nearly all of two totals, their difference is known only to rounding. This share of
 # a total is added to its diagonal, lest that rounding be forced on the rare members.
@@ -37,6 +38,10 @@ def correction(system: System, y: Any, size: Any, p: Any, xp: Any = jnp) -> Any:
     return xp.clip(shares, -_MOST_CORRECTION, _MOST_CORRECTION)
 
 
+traced_correction = traced_once(correction)
+
+
+@traced_once
 def along_level(
     system: System, tangents: jax.Array, unit: jax.Array, size: jax.Array, p: jax.Array
 ) -> jax.Array:
@@ -63,13 +68,17 @@ def _shares(system: System, weights: list[list[Any]], size: Any, right: Any, sla
         multipliers = right / diagonal
     else:
         matrix, right = xp.where(identity(len(rows)) > 0, 1.0, gram / diagonal), right / diagonal
-        multipliers = solve(matrix, right) if xp is jnp else _solve_on_host(matrix, right)
+        multipliers = (_solve_in_kernel if xp is jnp else _solve_on_host)(matrix, right)
     nothing = xp.zeros_like(multipliers[0])
     members = range(system.size)
     return xp.stack(
         [sum((row[i] * multipliers[k] for k, row in enumerate(rows) if i in row), nothing) for i in members],
         1,
     )
+
+
+def _solve_in_kernel(matrix: jax.Array, right: jax.Array) -> jax.Array:
+    return jnp.swapaxes(solve_factored(factor_on_diagonal(matrix), jnp.swapaxes(right, 0, 1)), 0, 1)
 
 
 def _solve_on_host(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:

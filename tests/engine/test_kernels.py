@@ -22,9 +22,9 @@ def double_precision():
 def test_exp_is_right_to_rounding_and_overflows_to_infinity():
     x = np.random.default_rng(0).uniform(-690, 700, 10_000)
     exp = jax.jit(signed_exp)
-    np.testing.assert_allclose(exp(x, False), np.exp(x), rtol=1e-15)
-    np.testing.assert_array_equal(exp(x, True), -exp(x, False))
-    np.testing.assert_array_equal(exp(np.array([0, 800, np.nan]), False), [1, np.inf, np.nan])
+    np.testing.assert_allclose(exp(x, 1.0), np.exp(x), rtol=1e-15)
+    np.testing.assert_array_equal(exp(x, -1.0), -exp(x, 1.0))
+    np.testing.assert_array_equal(exp(np.array([0, 800, np.nan]), 1.0), [1, np.inf, np.nan])
 
 
 @pytest.mark.parametrize("size", [1, 2, 4, 7])

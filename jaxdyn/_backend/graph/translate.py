@@ -11,6 +11,7 @@ from ..signature import EXACT, Unsupported
 from . import arithmetic as ar
 from . import elementwise, indexing
 from .elementwise import each
+from .elimination import STAND_INS
 from .nodes import INT, Graph, Node, check_type
 from .rule import ANY_KIND, Result, Rule, ignoring
 
@@ -54,6 +55,8 @@ def _expanded(eqn: Any) -> Any:
 
 
 def _jit(result: Result, *inputs: np.ndarray, jaxpr: Any, name: str = "") -> Arrays:
+    if name in STAND_INS:
+        return STAND_INS[name](*inputs)
     graph, outside = result.graph, result.graph.exact
     graph.exact |= name == EXACT
     outputs = translate(graph, jaxpr, inputs)

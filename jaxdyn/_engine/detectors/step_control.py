@@ -8,15 +8,17 @@ from ..._integrate.stepping import SLIDING_TOLERANCE
 from ..._outcomes import Outcome, Reason
 from ..._system.coordinates import NO_SPAN
 from ..._system.eigenvalues import eigenvalues, without
+from ..._system.spectrum import LARGEST_LANEWISE
 from ..batch import Array, Record, blank, pick, put
 from ..criteria import Accuracy, Aperiodic, Breakdown
 from ..legs import forced_step, tolerance
-from ..trajectories import Stretch
+from ..trajectories import Stretch, Trajectories
 from .base import YOUNG, Detector, done
 
 _UNDAMPED, _ZERO = 1e-3, 1e-12  # a real part over its modulus, and a modulus over the largest
 _RESTING, _CRAWLING = 1e-3, 0.03  # motion in the last steps, over the peak
 _RARE = 10  # e-folds below its peak, at which a species' motion does not count
+_FAR_APART = 1000  # the slowest state's time scale over the fastest decay time, at a start that is stiff
 _STIFF_AGE = 500  # before this many steps an implicit solver could not repay its cost
 # In fastest decay times: the step that the limits must leave room for, and that an implicit solver must
 # reach.
@@ -47,6 +49,19 @@ class _Stiffness(Record):
 
 class StepControl(Detector):
     """Its one verdict is for a point that a hidden jump holds still."""
+
+    def at_start(self, points: Trajectories, f: Array) -> None:
+        """A large model whose time scales are far apart is spared the explicit kernels."""
+        case = self.case
+        if case.system.size > LARGEST_LANEWISE:
+            y = case.system.state(points.u, points.sign)
+            slopes = np.diagonal(case.jacobian(y, case.params(points.index))).T
+            decay = np.where(slopes > -np.inf, -slopes, 0).max(axis=0)
+            pace = np.fmax(np.abs(slopes), np.where(y == 0, 0, np.abs(f / y)))
+            slowest = np.minimum(
+                1 / np.where(pace > 0, pace, np.inf).min(axis=0), points.longest_step * _ROOM
+            )
+            points.stiff = decay * slowest > _FAR_APART
 
     def review(self, points: Stretch, age: int) -> Array | None:
         if age < YOUNG:
@@ -118,7 +133,8 @@ class StepControl(Detector):
         held_back &= ~((points.ringing > _LEAST_RINGING) & (points.ringing < _MOST_RINGING)) | (
             age > _RINGING_AGE
         )
-        unpaid = points.stiff & (reach < _PAYING)
+        # While a leg doubles the time, the steps are still lengthening.
+        unpaid = points.stiff & (reach < _PAYING) & (2 * points.duration < points.t)
         memory.retry_age[index[unpaid]] = _RETRY * age
         points.stiff = np.where(points.stiff, ~unpaid, held_back & (age >= memory.retry_age[index]))
 
