@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from .._model.equations import Equations
 from .._model.regimes import locked
-from .signature import EXACT
+from .signature import EXACT, LOOSE
 from .tangents import rate_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,15 +26,30 @@ def traced_once(function: Function) -> Function:
     return cast(Function, jax.jit(function, static_argnums=0))
 
 
+def loosely(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Calls it with quotients that may be a rounding or two off."""
+
+    def named(*arguments: Any) -> Any:
+        return function(*arguments)
+
+    named.__name__ = LOOSE
+    return jax.jit(named)(*arguments)
+
+
 def _exact(function: Function) -> Function:
     """Has every compiler keep the model's own 0·∞ and 0/0."""
     function.__name__ = EXACT
     return function
 
 
-@traced_once
-@_exact
 def field(equations: Equations, t: jax.Array, y: jax.Array, p: Any) -> jax.Array:
+    """Whatever follows the parameters in `p` is left out first, so that all kernels share one trace."""
     if isinstance(p, InRegime):
         equations, p = locked(equations), jnp.concatenate([p.p[: equations.params], p.regime])
-    return jax.vmap(rate_of(equations), in_axes=(0, 1, 1), out_axes=1)(t, y, p[: equations.params])
+    return _field(equations, t, y, p[: equations.params])
+
+
+@traced_once
+@_exact
+def _field(equations: Equations, t: jax.Array, y: jax.Array, p: jax.Array) -> jax.Array:
+    return jax.vmap(rate_of(equations), in_axes=(0, 1, 1), out_axes=1)(t, y, p)

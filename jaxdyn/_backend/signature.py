@@ -13,6 +13,8 @@ Layout = tuple[tuple[str, tuple[int, ...], str], ...]  # each array's name, shap
 # In a jitted function of this name 0·∞ is NaN, as in JAX. In the rest of a kernel a compiler may take a
 # constant zero times anything for zero.
 EXACT = "exact_arithmetic"
+# In one of this name a compiler may cancel a factor, or multiply by a reciprocal, in place of dividing.
+LOOSE = "loose_quotients"
 
 
 class Unsupported(Exception):

@@ -12,7 +12,8 @@ Inputs = dict[str, Array]
 
 def pick(array: Array, chosen: Any) -> Array:
     """The points that a mask or a list of positions chooses."""
-    return array.compress(chosen, axis=-1) if chosen.dtype == bool else array.take(chosen, axis=-1)
+    # The default mode checks each position, which takes longer than the copy.
+    return array.take(np.flatnonzero(chosen) if chosen.dtype == bool else chosen, -1, mode="clip")
 
 
 def put(array: Any, positions: Array, values: Any) -> None:
@@ -58,8 +59,9 @@ class Record:
                 given[field.name] = np.full(size, value) if value else np.zeros(size, type(value))
         return cls(**given)
 
-    def take(self, positions: Array, axis: int = -1) -> Self:
-        return type(self)(**{name: field.take(positions, axis) for name, field in vars(self).items()})
+    def take(self, positions: Array, axis: int = -1, mode: str = "clip") -> Self:
+        fields = vars(self).items()
+        return type(self)(**{name: field.take(positions, axis, mode=mode) for name, field in fields})
 
     def __getitem__(self, chosen: Array) -> Self:
         return self.take(np.flatnonzero(chosen) if chosen.dtype == bool else chosen)

@@ -41,7 +41,7 @@ class Case:
         self._memories: dict[type, Any] = {}
 
     def params(self, index: Array) -> Array:
-        return self._params.take(index, axis=-1)
+        return pick(self._params, index)
 
     def memory(self, kind: type[Memory]) -> Memory:
         """A record of this kind for all the points. It is made on first use, which most never come to."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
@@ -23,10 +24,12 @@ from .trajectories import Stretch
 
 Stage = Callable[[Case, Stretch], Any]
 
-# Up to this many states the first sweep compiles every kernel, so that no later one has to. Beyond it, for a
-# long field and under XLA or OpenCL, that would cost every model many seconds for kernels that few need.
+# Up to this many states the first sweep also compiles kernels that it may not need, so that no later one has
+# to. Beyond it, for a long field and under XLA or OpenCL, each would hold up the first verdict for seconds.
 MOST_STATES = 6
-_MOST_OPERATIONS = 2500
+_MOST_OPERATIONS = 300
+SPARE_SECONDS = 2.0  # after which no such kernel is begun
+_THREADS = 2  # one traces while the other waits for LLVM
 
 _warmed: set[tuple[Any, ...]] = set()
 _lock = threading.Lock()
@@ -39,40 +42,37 @@ def warming_up(case: Case) -> Iterator[None]:
     with _lock:
         first = key not in _warmed and case.starts.shape[1] > 0
         _warmed.add(key)
-    threads = ThreadPoolExecutor(4, "jaxdyn-compiler")
+    threads, deadline = ThreadPoolExecutor(_THREADS, "jaxdyn-compiler"), time.monotonic() + SPARE_SECONDS
     try:
         # Their errors are dropped: the sweep meets any that matter itself.
-        for stage, stiff in _stages(case) if first else []:
-            threads.submit(_rehearse, case, stage, stiff)
+        for stage in _likely_stages(case) if first else []:
+            threads.submit(_rehearse, case, stage, False, np.inf)
+        for stage, stiff in _spare_stages(case) if first else []:
+            threads.submit(_rehearse, case, stage, stiff, deadline)
         yield
         threads.shutdown()
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
 
 
-def _stages(case: Case) -> Iterator[tuple[Stage, bool]]:
-    """Each stage, and whether to take it as a stiff point would; the slowest to compile first."""
+def _likely_stages(case: Case) -> Iterator[Stage]:
+    forced = case.system.equations.forced
+    if not forced:
+        yield _settle
+    if forced or case.system.size == 2:
+        yield _shoot
+
+
+def _spare_stages(case: Case) -> Iterator[tuple[Stage, bool]]:
+    """Each stage, and whether to take it as a stiff point would; the likeliest first."""
     system = case.system
-    forced = system.equations.forced
     # Events make each kernel several times as long.
-    every_kernel = (
-        case.run.native
-        and not system.locked
-        and system.size <= MOST_STATES
-        and case.settings.solver is None
-        and _compiles_quickly(case)
-    )
-    if every_kernel or forced or system.size == 2:
-        yield _shoot, False
-    if every_kernel or not forced:
-        yield _settle, False
-    if every_kernel:
-        yield _shoot, True
-        for stiff in (True, False):
-            yield _travel, stiff
-            if can_wander(system, np.ones_like(system.angle), forced).any():
-                yield _lyapunov, stiff
-    yield _adjust, False
+    plain = case.run.native and not system.locked and case.settings.solver is None
+    if plain and system.size <= MOST_STATES and _compiles_quickly(case):
+        wanders = can_wander(system, np.ones_like(system.angle), system.equations.forced).any()
+        wandering = [_lyapunov] if wanders else []
+        yield from ((stage, False) for stage in (_adjust, _shoot, _travel, _settle, *wandering))
+        yield from ((stage, True) for stage in (_travel, _shoot, *wandering))
 
 
 def _compiles_quickly(case: Case) -> bool:
@@ -106,7 +106,9 @@ def _lyapunov(case: Case, point: Stretch) -> None:
     AperiodicDetector(case).travel(point.onward(), 1, 0)
 
 
-def _rehearse(case: Case, stage: Stage, stiff: bool) -> None:
+def _rehearse(case: Case, stage: Stage, stiff: bool, deadline: float) -> None:
+    if time.monotonic() > deadline:
+        return
     index = np.arange(1)
     copy = Case(case.system, case.starts[:, :1], case.params(index), case.settings, Runner(case.run.device))
     with np.errstate(all="ignore"):

@@ -11,14 +11,14 @@ behaves much like it and takes only six squarings, but cannot fall by more than 
 import dataclasses
 import functools
 import math
-from typing import Any
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from .._backend.field import field, traced_once
+from .._backend.field import Function, field, loosely, traced_once
 from .._backend.graph.functions import LN_2, economised
 from .._model.equations import Equations
 from .._model.regimes import Locked, has_events, locked
@@ -39,6 +39,17 @@ _EXP_SERIES = (1.0, *economised([1 / math.factorial(order) for order in range(16
 _NEIGHBOUR = 1e-6
 _SEAM = 1e-12  # of a turn: an angle this little short of π is −π, whichever way it was rounded
 _ROW_BY_ROW = 8  # the most states whose rates are divided one by one
+
+
+def _stage(method: Function) -> Function:
+    """For what each stage of a step evaluates."""
+
+    @functools.wraps(method)
+    def evaluate(system: "System", *arguments: Any) -> Any:
+        bound = functools.partial(method, system)
+        return loosely(bound, *arguments) if system.rounded else bound(*arguments)
+
+    return cast(Function, traced_once(evaluate))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,6 +99,11 @@ class System:
     def logarithmic(self) -> np.ndarray:
         return self.keeps_zero | (self.population & ~np.isin(np.arange(self.size), self.unlogged)[:, None])
 
+    @property
+    def rounded(self) -> bool:
+        """Whether a quotient's last bit cannot matter: logarithms round every state, and nothing switches."""
+        return bool(self.logarithmic.all()) and not (self.equations.switches or self.equations.resets)
+
     def chart(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The coordinates and signs of states `y`."""
         sign = np.sign(y) * self.logarithmic
@@ -113,7 +129,7 @@ class System:
         """`a − b`, the short way round for angles."""
         return wrapped(a - b, self.angle, xp)
 
-    @traced_once
+    @_stage
     def rate(self, t: jax.Array, u: jax.Array, sign: jax.Array, p: Any) -> jax.Array:
         y = stored(self.state(u, sign, jnp))
         return self._per_unit(field(self.equations, t, y, p), y, sign)
@@ -123,14 +139,13 @@ class System:
         power = jnp.where(w < least, least, w) ** BOX_COX_POWER
         return jnp.where(sign == 0, w, power if self.population.all() else sign * power)
 
-    @traced_once
+    @_stage
     def box_cox_rate(self, t: jax.Array, w: jax.Array, sign: jax.Array, p: Any) -> jax.Array:
         y = stored(self.box_cox_state(w, sign))
-        return stored(
-            field(self.equations, t, y, p) * stored(jnp.where(sign == 0, 1.0, w / BOX_COX_POWER / y))
-        )
+        f = field(self.equations, t, y, p)
+        return stored(jnp.where(sign == 0, f, _quotient(f, y) * (w / BOX_COX_POWER)))
 
-    @traced_once
+    @_stage
     def rate_and_tangents(
         self, t: jax.Array, u: jax.Array, tangents: jax.Array, sign: jax.Array, p: Any
     ) -> tuple[jax.Array, jax.Array]:
@@ -148,7 +163,7 @@ class System:
         beside = jax.vmap(lambda tangent: self.rate(t, u + _NEIGHBOUR * tangent, sign, p))(tangents)
         return rate, (beside - rate) / _NEIGHBOUR
 
-    @traced_once
+    @_stage
     def rate_and_divergence(
         self, t: jax.Array, u: jax.Array, sign: jax.Array, p: Any
     ) -> tuple[jax.Array, Any]:
@@ -171,9 +186,9 @@ class System:
         y = stored(self.state(u, sign, jnp))
         unit = self._unit(y, sign)
         f, pushed = field_and_tangents(self.equations, t, y, stored(tangents * unit), p)
-        rate = self._per_unit(f, y, sign)
         if not self.logarithmic.any():
-            return rate, pushed
+            return f, pushed
+        rate = stored(_quotient(self.at_zeros(f, y, jnp), unit))
         # Written out, so that a state that zero traps keeps its tangent below the floor.
         moving = (sign != 0) & ((u > LOG_SMALLEST) | self.keeps_zero)
         return rate, jnp.where(
@@ -185,8 +200,10 @@ class System:
         return xp.where(self.keeps_zero & (y == 0) & (f != f), 0, f) if self.keeps_zero.any() else f
 
     def _per_unit(self, f: jax.Array, y: jax.Array, sign: jax.Array) -> jax.Array:
-        f = self.at_zeros(f, y, jnp)
-        return stored(_quotient(f, self._unit(y, sign)) if self.logarithmic.any() else f)
+        """Divided by the state itself, so that a compiler can cancel it."""
+        if not self.logarithmic.any():
+            return stored(f)
+        return stored(jnp.where(sign == 0, self.at_zeros(f, y, jnp), _quotient(f, y)))
 
     def _unit(self, y: jax.Array, sign: jax.Array) -> Any:
         return jnp.where(sign == 0, 1.0, y) if self.logarithmic.any() else 1.0

@@ -59,6 +59,7 @@ def test_other_values_and_another_grid_compile_nothing(compilations):
 
 def test_a_later_sweep_with_stiff_chaotic_or_cycling_points_compiles_nothing(compilations, monkeypatch):
     monkeypatch.setattr(warm_up, "MOST_STATES", 6)
+    monkeypatch.setattr(warm_up, "SPARE_SECONDS", np.inf)
 
     def field(t, y, p):
         """Rössler's system, and a population that follows it at any speed."""

@@ -12,6 +12,7 @@ from jax import lax
 from ..signature import Unsupported
 from . import arithmetic as ar
 from . import functions as fn
+from . import quotients
 from .arithmetic import Operation
 from .nodes import BOOL, INT, Node
 from .rule import ANY_KIND, BITS, FLOATS, INTEGERS, NUMBERS, Result, Rule, anything, ignoring, unset
@@ -94,7 +95,7 @@ _ON_NUMBERS: dict[str, Operation] = {
     "add": ar.add,
     "add_any": ar.add,
     "sub": ar.subtract,
-    "div": ar.divide,
+    "div": quotients.quotient,
     "rem": lambda a, b: _fmod(a, b) if a.dtype.kind == "f" else ar.whole_remainder(a, b),
     "neg": ar.negative,
     "abs": ar.absolute,
@@ -242,7 +243,7 @@ RULES: dict[str, Rule] = {
         precision=_is_plain_precision,
         **ignoring("preferred_element_type", "out_sharding"),
     ),
-    "integer_pow": Rule(lambda _, x, *, y: each(lambda a: ar.integer_power(a, y), x), NUMBERS),
+    "integer_pow": Rule(lambda _, x, *, y: each(lambda a: quotients.integer_power(a, y), x), NUMBERS),
     "round": Rule(_round, FLOATS),
     "convert_element_type": Rule(_convert, ANY_KIND, **ignoring("new_dtype", "weak_type", "sharding")),
     "bitcast_convert_type": Rule(_bitcast, NUMBERS, new_dtype=anything),

@@ -62,6 +62,7 @@ class Graph:
 
     def __init__(self, most_operations: int, *, exact: bool, fuses: bool) -> None:
         self.exact = exact  # while it holds, the zeros that are made are not structural
+        self.loose = False  # while it holds, quotients need not be rounded as JAX's are
         self.fuses = fuses  # whether the processor multiplies and adds with one rounding
         self.root = self._current = Block(0)
         self._known: dict[Hashable, Node] = {}

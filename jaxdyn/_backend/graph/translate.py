@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..signature import EXACT, Unsupported
+from ..signature import EXACT, LOOSE, Unsupported
 from . import arithmetic as ar
 from . import elementwise, indexing
 from .elementwise import each
@@ -57,10 +57,11 @@ def _expanded(eqn: Any) -> Any:
 def _jit(result: Result, *inputs: np.ndarray, jaxpr: Any, name: str = "") -> Arrays:
     if name in STAND_INS:
         return STAND_INS[name](*inputs)
-    graph, outside = result.graph, result.graph.exact
+    graph, outside = result.graph, (result.graph.exact, result.graph.loose)
     graph.exact |= name == EXACT
+    graph.loose |= name == LOOSE
     outputs = translate(graph, jaxpr, inputs)
-    graph.exact = outside
+    graph.exact, graph.loose = outside
     return outputs
 
 
