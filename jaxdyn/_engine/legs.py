@@ -199,7 +199,12 @@ def _travel(case: Case, points: Trajectories, age: float, steps: Array, until: A
     solver, lanes = case.settings.solver, case.lanes({2: 512, 4: 256, 12: 64}, 32)
 
     def run(inputs: Inputs, box_cox: bool = False) -> Leg:
-        return case.integrate(travel, Method(solver=solver, box_cox=box_cox), lanes, **inputs)
+        def part(no_zeros: bool, inputs: Inputs) -> Leg:
+            method = Method(solver=solver, box_cox=box_cox, no_zeros=no_zeros)
+            return case.integrate(travel, method, lanes, **inputs)
+
+        inputs = dict(inputs)
+        return by_kind(inputs.pop("no_zeros") & box_cox, part, inputs)
 
     def either(box_cox: bool, inputs: Inputs) -> Leg:
         if case.system.size <= LARGEST_LANEWISE:
@@ -211,11 +216,17 @@ def _travel(case: Case, points: Trajectories, age: float, steps: Array, until: A
         )
 
     inputs = kernel_inputs(case, points, age, watched=True)
-    inputs |= {"steps": steps, "until": until, "stiff": points.stiff}
+    inputs |= {"steps": steps, "until": until, "stiff": points.stiff, "no_zeros": _no_zeros(case, points)}
     if solver is not None or age >= _BOX_COX_AGE or not case.system.logarithmic.any() or case.system.locked:
         return either(False, inputs)
     plunging = (points.sign != 0) & (points.u < points.peak - _PLUNGE * age)
     return by_kind(~((plunging | points.extinct).any(axis=0) | points.stiff), either, inputs)
+
+
+def _no_zeros(case: Case, points: Trajectories) -> Array:
+    """A point that has started with a zero keeps to one kernel, so that the other need not be compiled."""
+    logged = (points.sign != 0) & (pick(case.starts, points.index) != 0)
+    return (logged | ~case.system.logarithmic).all(axis=0) & case.system.population.any()
 
 
 def _unlog_emptied(case: Case, points: Stretch) -> None:

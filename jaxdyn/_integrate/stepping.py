@@ -47,6 +47,7 @@ class Method:
     implicit: bool = False
     solver: Any = None
     box_cox: bool = False  # whether such coordinates stand in for the logarithms
+    no_zeros: bool = False  # whether every state that can be a logarithm is one, in every lane
     order: int = 5  # of the built-in explicit solver: 5, or 8 for long runs at tight tolerances
 
     @property

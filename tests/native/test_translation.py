@@ -8,6 +8,8 @@ import pytest
 import scipy.special
 from jax import lax
 
+from jaxdyn._backend.field import loosely
+from jaxdyn._backend.graph.program import program_of
 from jaxdyn._backend.llvm import machine
 from jaxdyn._backend.signature import Unsupported
 
@@ -203,3 +205,17 @@ def test_code_can_be_made_for_arm():
     llvm.initialize_all_asmprinters()
     source, _ = source_of(mixed, (4,), machine.Target("aarch64-unknown-linux-gnu", "generic", "+neon"))
     assert machine.compile_source(source).machine_code[18] == 183  # ELF's number for the architecture
+
+
+def test_loose_quotients_cancel_a_factor_and_share_a_reciprocal():
+    def function(y):
+        x, z, k = y
+        eaten = x * z / (1 + x)
+        return jnp.stack([(x * (1 - x / k) - eaten) / x, (eaten - 0.3 * z) / z, (1 + z) / k, (1 + x) ** -2])
+
+    y = np.random.default_rng(0).uniform(0.1, 9, (3, 50))
+    with jax.enable_x64(True):
+        jaxpr = jax.make_jaxpr(lambda y: loosely(function, y))(y[:, :1])
+    assert sum(node.operation == "divide" for node in program_of(jaxpr, fuses=True).live) == 2
+    found = natively(lambda y: loosely(function, y), y)
+    assert found == pytest.approx(by_xla(function, y), rel=1e-13)
