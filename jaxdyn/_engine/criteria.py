@@ -146,6 +146,7 @@ class Aperiodic:
     LATE_RATE = (
         0.3  # of the exponent, which the last half leg must keep up, and its last block to spare the shot
     )
+    RECURRENCE, EVEN = 3e-4, 0.01  # returns this near, at intervals that agree so, are shot at whatever grows
     TORUS_AGE, TORUS_SEARCH = 25_000, 20_000  # the second is spent on looking for a return that closes it
     TORUS_AGREEMENT, TORUS_DRIFT = 3e-5, 1e-6  # of averages at that age: if they converge, and if they drift
     CONVERGING = 0.2  # the most for their change over the one before

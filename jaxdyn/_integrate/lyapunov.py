@@ -1,4 +1,4 @@
-"""The kernels that follow a long way with a tangent: one for any point, and a quick one for plain chaos."""
+"""The kernels that follow a long way with a tangent: one for any point, and a quick one that tells no torus."""
 
 import dataclasses
 
@@ -36,23 +36,26 @@ def lyapunov(
     typical: jax.Array,
     window: jax.Array,
     anchor: jax.Array,
+    since: jax.Array,
     heading: jax.Array,
     weight: jax.Array,
+    radius: jax.Array,
     **fixed: jax.Array,
 ) -> Block:
     """Takes `steps` steps with tangents, and with the averages that tell a torus.
 
-    An event may carry a trajectory past its anchor unseen, so there an exact return is never ruled out.
+    An event may carry a trajectory past its anchor unseen, so there the returns are unknown.
     """
     lanes, growth = Lanes(**fixed), Tangents(system)
-    observers: list[Observer] = [Recurrence(system, anchor, heading, weight)] if is_smooth(system) else []
+    returns = Recurrence(system, anchor, since, heading, weight, radius)
+    observers: list[Observer] = [returns] if is_smooth(system) else []
     observers += [growth, Extremes(), BirkhoffSums(system, centre, lanes.span, window, typical)]
     march = March(system, method, lanes, growth.dynamics, observers)
     seen = march.report(march.run(march.begin(t, Motion(u, tangents), h, size), steps))
-    return Block(**{"closest": jnp.zeros_like(t)} | seen)
+    return Block(**{"returns": jnp.full((3, len(t)), jnp.nan)} | seen)
 
 
-def chaotic(
+def plain_lyapunov(
     system: System,
     method: Method,
     *,
@@ -66,8 +69,10 @@ def chaotic(
     typical: jax.Array,
     window: jax.Array,
     anchor: jax.Array,
+    since: jax.Array,
     heading: jax.Array,
     weight: jax.Array,
+    radius: jax.Array,
     **fixed: jax.Array,
 ) -> Block:
     """The same without those averages, for a smooth model whose logarithms are all of living populations.
@@ -81,10 +86,8 @@ def chaotic(
     )
     y, anchor = (jnp.where(logged, jnp.exp(place), place) for place in (u, anchor))
     lanes = lanes._replace(sign=jnp.zeros_like(u), span=jnp.where(logged, typical, 1) * lanes.span)
-    growth, returns = (
-        Tangents(plain),
-        Recurrence(plain, anchor, heading, weight / jnp.where(logged, anchor, 1)),
-    )
+    growth = Tangents(plain)
+    returns = Recurrence(plain, anchor, since, heading, weight / jnp.where(logged, anchor, 1), radius)
     march = March(plain, method, lanes, growth.dynamics, [returns, growth, Extremes(), Trapezoids()])
     first = Motion(y, tangents * jnp.where(logged, y / typical, 1))
     seen = march.report(march.run(march.begin(t, first, h, jnp.where(logged, y, size)), steps))

@@ -101,7 +101,7 @@ def test_a_forced_lap_and_a_deadline_end_exactly_on_time():
 
 def test_a_tangent_grows_at_the_largest_rate_and_windowed_moments_are_the_circles():
     given = {"t": 0, "centre": [0, 0], "typical": [1, 1], "span": [1, 1], "window": [0, 200, 0]}
-    given |= dict.fromkeys(("anchor", "heading", "weight"), (0, 0))
+    given |= dict.fromkeys(("anchor", "heading", "weight"), (0, 0)) | {"since": 0, "radius": 0}
     saddle = run(
         lyapunov,
         case_of(lambda t, x, y: [0.1 * x + y, 1 - y], (1, 2)),

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._integrate.lyapunov import Block, chaotic, is_smooth, lyapunov
+from ...._integrate.lyapunov import Block, is_smooth, lyapunov, plain_lyapunov
 from ...._integrate.stepping import Method
 from ...._system.coordinates import NO_SPAN
 from ...._system.linalg import TINY, norm, total
@@ -55,8 +55,9 @@ class Course:
     steps: Array
     span: Array
     centre: Array
-    tolerance: Array
-    chaotic: Array  # whether they have no use for the averages that tell a torus
+    amplitude: Array
+    growing: Array  # whether they seem chaotic enough for its tolerance
+    averaged: Array  # whether they may need the averages that tell a torus
 
 
 def has_eighth_order(case: Case) -> bool:
@@ -67,8 +68,10 @@ def run_blocks(case: Case, points: Trajectories, last: LastLeg, course: Course, 
     """Their growth is across the flow, and their returns are to where the second half of the leg began."""
     system, present, span = case.system, ~points.absent() & ~last.fading, course.span
     eighth = has_eighth_order(case) & ~points.stiff
-    quick = eighth & course.chaotic & _shallow(case, points, last.low, _SHALLOW)
-    worth, mean_step = _worth(last, course.tolerance, eighth, quick)
+    quick = eighth & ~course.averaged & _shallow(case, points, last.low, _SHALLOW)
+    tolerance = np.where(course.growing, Accuracy.CHAOS, Accuracy.TORUS) * course.amplitude
+    tolerance = np.maximum(tolerance, Accuracy.TIGHTEST_EXPONENT)
+    worth, mean_step = _worth(last, tolerance, eighth, quick)
     steps = np.ceil(course.steps / worth)
     frequency = np.where(points.forcing_period > 0, 2 * np.pi / points.forcing_period, 0)
     largest = np.where(points.sign == 0, np.abs(course.centre), course.centre) + span / 2
@@ -76,12 +79,14 @@ def run_blocks(case: Case, points: Trajectories, last: LastLeg, course: Course, 
         norm(last.tangent) > _LOST_TANGENT, last.tangent, np.cos(np.arange(system.size))[:, None]
     )
     inputs = kernel_inputs(case, points, age) | {
-        "tolerance": course.tolerance * np.where(eighth & course.chaotic, Accuracy.EIGHTH_ORDER, 1),
+        "tolerance": tolerance * np.where(eighth & course.growing, Accuracy.EIGHTH_ORDER, 1),
         "span": span,
         "centre": course.centre,
         "window": np.stack([points.t, _WINDOW * steps * mean_step, frequency]),
         "typical": np.maximum(np.abs(system.state(largest, points.sign)), NO_SPAN),
         "anchor": points.u,
+        "since": points.t,
+        "radius": np.full(len(points), Aperiodic.RECURRENCE),
         "heading": np.zeros_like(span),
         "weight": present / span,
         "stiff": points.stiff,
@@ -98,11 +103,11 @@ def run_blocks(case: Case, points: Trajectories, last: LastLeg, course: Course, 
         blocks.append(block._replace(growth=block.growth + growth))
         inputs |= {name: getattr(block, name) for name in ("t", "u", "h", "size")}
         if number + 1 == BLOCKS // 2:
-            inputs |= {"anchor": block.u, "heading": flow}
+            inputs |= {"anchor": block.u, "since": block.t, "heading": flow}
     taken = total(np.array([block.steps for block in blocks]))
     last.tangent, last.tolerance, last.order = (
         np.nan_to_num(tangent),
-        course.tolerance,
+        tolerance,
         np.where(eighth, 8, 5),
     )
     last.mean_step = (blocks[-1].t - points.t) / taken
@@ -134,7 +139,9 @@ def _block(case: Case, points: Trajectories, inputs: Inputs, quick: Array) -> tu
     method = Method(solver=case.settings.solver, order=8 if has_eighth_order(case) else 5)
 
     def run(is_quick: bool, some: Inputs) -> Any:
-        return case.integrate(chaotic if is_quick else lyapunov, method, case.lanes({12: 32}, 16), **some)
+        return case.integrate(
+            plain_lyapunov if is_quick else lyapunov, method, case.lanes({12: 32}, 16), **some
+        )
 
     block = by_kind(quick, run, inputs)
     if len(at := np.flatnonzero(quick & ~_shallow(case, points, block.low, _DEEP))):

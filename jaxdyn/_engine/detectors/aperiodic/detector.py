@@ -11,7 +11,7 @@ from ...._system.coordinates import LOG_SMALLEST, NO_SPAN, System
 from ...._system.field import forcing
 from ...._system.linalg import norm, total
 from ...batch import Array, put
-from ...criteria import Accuracy, Aperiodic, Degenerate
+from ...criteria import Aperiodic, Degenerate
 from ...legs import arrive, in_phase
 from ...trajectories import LEAST_SPAN, Stretch, Trajectories, Unclosed
 from ..base import YOUNG, Detector, Next, done
@@ -22,6 +22,7 @@ TANGENT_AGE = 6000  # from which a point that oscillates travels with a tangent
 # The growth of a run that is still growing, beyond which it gets the tolerance for chaos; and that of its
 # last leg, beyond which it is no torus.
 _SEEMS_CHAOTIC, _NO_TORUS = 12, 3
+_AVERAGED_AGE = Aperiodic.TORUS_AGE / 2  # a torus's averages are compared over three legs
 _LONGER = 1.3  # a leg may be so many times its length, to reach the age for chaos
 _LEAST_STEP = 1e-12
 
@@ -96,13 +97,13 @@ class AperiodicDetector(Detector):
         span = np.where(points.absent(), NO_SPAN, np.maximum(extent, LEAST_SPAN * amplitude * magnitude))
         centre = np.where(system.angle, 0, (before.low + before.high) / 2)
         growing = (run.whole.growth > _SEEMS_CHAOTIC) & (run.last.growth > 0)
-        tolerance = np.where(growing, Accuracy.CHAOS, Accuracy.TORUS) * amplitude
         course = Course(
             _steps(points, run, length, growing, case.settings.max_steps),
             span,
             centre,
-            np.maximum(tolerance, Accuracy.TIGHTEST_EXPONENT),
-            growing & (run.last.growth > _NO_TORUS),
+            amplitude,
+            growing,
+            ~(growing & (run.last.growth > _NO_TORUS)) & (age >= _AVERAGED_AGE),
         )
         blocks = run_blocks(case, points, before, course, age)
         end, steps = blocks[-1], blocks[-1].steps
@@ -146,8 +147,10 @@ class AperiodicDetector(Detector):
             )
         stretch.seems_chaotic = is_chaotic(run, stretch.steps, case.settings.max_steps)
         stretch.seems_toroidal = is_toroidal(run, age)
-        closest = np.array([b.closest for b in blocks])
-        stretch.stretching = is_stretching(run, growths, times, closest, stretch.seems_chaotic)
+        returns = (
+            np.array([b.returns for b in blocks]) - np.array([1, 1, 0])[:, None] * blocks[BLOCKS // 2 - 1].t
+        )
+        stretch.stretching = is_stretching(run, growths, times, returns, stretch.seems_chaotic)
         put(case.memory(Run), points.index, run)
         put(case.memory(LastLeg), points.index, before)
         return stretch

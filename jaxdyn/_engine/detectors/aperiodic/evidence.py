@@ -78,19 +78,19 @@ def is_chaotic(run: Run, steps: Array, max_steps: int) -> Array:
     )
 
 
-def is_stretching(run: Run, growths: Array, times: Array, closest: Array, chaotic: Array) -> Array:
+def is_stretching(run: Run, growths: Array, times: Array, returns: Array, chaotic: Array) -> Array:
     """Whether the last leg's blocks leave nothing to shoot at.
 
     Beside a stable orbit a tangent does not grow. On an unstable one, where an invariant subspace may keep a
-    trajectory, it does, but the trajectory returns in each of the last two quarters.
+    trajectory, it does. But there the returns to the middle of the leg are evenly spaced, and in chaos not.
+    `returns` has each block's first and last, in time since that middle, and their number.
     """
-    quarters = closest[BLOCKS // 2 :].reshape(2, BLOCKS // 4, -1).min(axis=1)
+    half = slice(BLOCKS // 2, None)
+    first, last, count = returns[half, 0].min(axis=0), returns[half, 1].max(axis=0), total(returns[half, 2])
+    uneven = (count < 2) | (np.abs(last / count - first) > Aperiodic.EVEN * first)
+    uneven |= total(times[half]) - last > (1 + Aperiodic.EVEN) * first
     to_the_end = growths[-1] > Aperiodic.LATE_RATE * run.whole.exponent * times[-1]
-    return (
-        (total(growths[BLOCKS // 2 :]) > Aperiodic.SHEAR_GROWTH)
-        & (to_the_end | ~chaotic)
-        & (quarters > Aperiodic.CLOSE_RETURN).any(axis=0)
-    )
+    return (total(growths[half]) > Aperiodic.SHEAR_GROWTH) & (to_the_end | ~chaotic) & uneven
 
 
 def is_toroidal(run: Run, age: int) -> Array:

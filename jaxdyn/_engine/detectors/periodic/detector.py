@@ -7,6 +7,7 @@ import numpy as np
 from ...._integrate.kernels import Lap
 from ...._integrate.lyapunov import is_smooth
 from ...._outcomes import Outcome
+from ...._system.linalg import norm
 from ...batch import Array, Record, blank, pick, put
 from ...case import Case
 from ...criteria import Aperiodic
@@ -40,6 +41,8 @@ _FULL_TURN = 6
 _LEAST_SEARCH, _OLD, _OLD_SHARE, _RADII = 200, 4000, 1 / 8, (0.25, 0.02, 0.002)
 # Laps that have parted neighbouring ways by so many e-folds are given up, until a tangent is carried.
 _PARTED = 4
+# So are leaps that for so many laps running have been too short, against a lap's own move, to outrun travelling.
+_CRAWLING_LAPS, _PAYING_LEAP = 8, 2
 
 
 @dataclasses.dataclass
@@ -56,6 +59,7 @@ class _Search(Record):
     may_give_up: Array = blank(False)
     parted: Array = blank()  # the sum of the laps' growths, since it was least
     followed: Array = blank()  # the steps of this search that were the trajectory's own
+    crawling: Array = blank()  # laps running
     leapless: Array = blank(False)  # after leaps have cut short the search that tells a torus
 
 
@@ -88,6 +92,7 @@ class PeriodicDetector(Detector):
             searches, system = self.case.memory(_Search), self.case.system
             wanders = can_wander(system, ~some.absent(), some.forcing_period > 0) & is_smooth(system)
             searches.may_give_up[some.index], searches.followed[some.index] = wanders & (age < TANGENT_AGE), 0
+            searches.crawling[some.index] = 0
             self.take(
                 some, np.where(some.seems_toroidal, max(Aperiodic.TORUS_SEARCH, search), search), radius
             )
@@ -174,6 +179,9 @@ class PeriodicDetector(Detector):
             waiting.t[shots.index[at]] = (shots.t - lap.t + this.skipped_time)[at]
         parted = search.may_give_up & own_way & (search.parted > _PARTED) & (phase != Phase.SKIP)
         going = this.goes_on(phase) & ~accepted & ~(parted & (phase == Phase.SEARCH))
+        slow = this.leapt & ~this.progress & (norm(plan.leap) < _PAYING_LEAP * this.distance)
+        search.crawling = (search.crawling + 1) * (slow & (this.error > _CRAWLING_LAPS * this.distance))
+        going &= search.crawling < _CRAWLING_LAPS
         searched = search.followed >= Aperiodic.TORUS_SEARCH
         search.leapless |= shots.seems_toroidal & ~going & ~searched
         put(case.memory(_Search), shots.index, search)
