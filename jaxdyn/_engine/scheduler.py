@@ -17,14 +17,16 @@ from . import legs
 from .batch import Array
 from .case import Case
 from .criteria import Accuracy
+from .detectors.aperiodic.detector import TANGENT_AGE
 from .detectors.base import Detector, Next
-from .detectors.periodic.detector import PATIENT_AGE, PeriodicDetector
+from .detectors.periodic.detector import PeriodicDetector
 from .trajectories import Stretch, Trajectories
 
 _FIRST_LEGS = (56, 32, 40, 56, 72)
 # A later leg adds this share to the age, up to a length beyond which it adds the second share.
 _GROWTH, _LONG_LEG, _LATE_GROWTH = 0.45, 100_000, 0.05
 _LEAST_POOL, _POOL_STATES = 256, 4  # a pool is smaller in proportion for more states than these
+_SHOOTING_SHARE = 0.35  # shots wait until they are so many, beside the points that could travel instead
 
 
 @functools.cache
@@ -41,6 +43,7 @@ class Scheduler:
         self.case, self.detectors, self.shooter = case, [*detectors, shooter], shooter
         self.travelling: dict[int, list[Trajectories]] = collections.defaultdict(list)
         self.next_leg = np.zeros(case.starts.shape[1], int)
+        self._last_leg = -1
 
     def drain(self) -> None:
         count = len(self.next_leg)
@@ -53,14 +56,23 @@ class Scheduler:
             pass
 
     def _work(self, least: int) -> bool:
-        """Runs one pool that has at least `least` points. Slow points wait, so that they run together."""
-        ready = sorted(leg for leg, pool in self.travelling.items() if sum(map(len, pool)) >= least)
-        shots_ready = self.shooter.pending() >= least
-        if ready and (_age(ready[0]) < PATIENT_AGE or not shots_ready):
-            self._travel(Trajectories.join(self.travelling.pop(ready[0])), ready[0])
-        elif shots_ready:
+        """Runs one pool that has at least `least` points. Slow points wait, so that they run together.
+
+        A round costs the host milliseconds however few its points. So the short legs are taken in turn, and
+        points that come back to an earlier one gather there until the next turn. Long legs need full blocks,
+        and wait for all who may yet join them.
+        """
+        counts = {leg: sum(map(len, pool)) for leg, pool in self.travelling.items()}
+        ready = sorted(leg for leg, count in counts.items() if count >= least)
+        ready = [leg for leg in ready if _age(leg) < TANGENT_AGE] or ready[:1]
+        if self.shooter.pending() >= max(least, _SHOOTING_SHARE * sum(counts[leg] for leg in ready)):
             self._shoot()
-        return bool(ready) or shots_ready
+        elif ready:
+            leg = self._last_leg = next((leg for leg in ready if leg > self._last_leg), ready[0])
+            self._travel(Trajectories.join(self.travelling.pop(leg)), leg)
+        else:
+            return False
+        return True
 
     def _admit(self, started: tuple[Trajectories, Array]) -> None:
         points, f = started

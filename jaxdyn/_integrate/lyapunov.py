@@ -1,4 +1,4 @@
-"""The kernels that follow a long way with a tangent: one for any point, and a quick one that tells no torus."""
+"""The kernels that carry one tangent: one for any point, and a quick one that tells no torus."""
 
 import dataclasses
 

@@ -5,20 +5,20 @@ import dataclasses
 import numpy as np
 
 from ...._integrate.kernels import Lap
-from ...._integrate.lyapunov import is_smooth
 from ...._outcomes import Outcome
-from ...._system.linalg import norm
+from ...._system.spectrum import LARGEST_LANEWISE
 from ...batch import Array, Record, blank, pick, put
 from ...case import Case
 from ...criteria import Aperiodic
 from ...legs import in_phase
 from ...trajectories import Stretch, Trajectories, Unclosed
-from ..aperiodic.detector import TANGENT_AGE, can_wander
 from ..base import YOUNG, Detector, Next
 from ..equilibrium.thresholds import equilibrium_detector
 from .acceptance import accept, record
-from .extrapolation import Plan, plan_leap
+from .extrapolation import plan_leap
+from .rare import widen_drifting
 from .return_map import ReturnMap
+from .search import Search
 from .shooting import Phase, Round, run_laps
 from .shots import Shots, aim, in_order
 
@@ -39,10 +39,6 @@ _FULL_TURN = 6
 # A search may take as many steps as the age, or when old this share of it. An old point has had time to
 # converge, and a near miss may be all that hides its long orbit, so it tries these radii in turn.
 _LEAST_SEARCH, _OLD, _OLD_SHARE, _RADII = 200, 4000, 1 / 8, (0.25, 0.02, 0.002)
-# Laps that have parted neighbouring ways by so many e-folds are given up, until a tangent is carried.
-_PARTED = 4
-# So are leaps that for so many laps running have been too short, against a lap's own move, to outrun travelling.
-_CRAWLING_LAPS, _PAYING_LEAP = 8, 2
 
 
 @dataclasses.dataclass
@@ -52,15 +48,6 @@ class _Swings(Record):
     last: Array = blank(np.inf)
     before: Array = blank(np.inf)
     searches: Array = blank(0)  # since it was old
-
-
-@dataclasses.dataclass
-class _Search(Record):
-    may_give_up: Array = blank(False)
-    parted: Array = blank()  # the sum of the laps' growths, since it was least
-    followed: Array = blank()  # the steps of this search that were the trajectory's own
-    crawling: Array = blank()  # laps running
-    leapless: Array = blank(False)  # after leaps have cut short the search that tells a torus
 
 
 @dataclasses.dataclass
@@ -89,10 +76,7 @@ class PeriodicDetector(Detector):
             some = points[in_order(swing, chosen)]
             radius = np.take(_RADII, (old & ~some.seems_toroidal) * swings.searches[some.index], mode="wrap")
             swings.searches[some.index] += old
-            searches, system = self.case.memory(_Search), self.case.system
-            wanders = can_wander(system, ~some.absent(), some.forcing_period > 0) & is_smooth(system)
-            searches.may_give_up[some.index], searches.followed[some.index] = wanders & (age < TANGENT_AGE), 0
-            searches.crawling[some.index] = 0
+            Search.begin(self.case, some, age)
             self.take(
                 some, np.where(some.seems_toroidal, max(Aperiodic.TORUS_SEARCH, search), search), radius
             )
@@ -126,6 +110,9 @@ class PeriodicDetector(Detector):
             else:
                 sustained = swing > _SUSTAINED * np.maximum(swings.last, swings.before)
                 worth &= (((points.ringing > _RINGING) & sustained) | rotating) & (age >= YOUNG)
+        if size > LARGEST_LANEWISE:
+            # While a leg doubles the time nothing recurs, and a lap would be compiled for one overshoot.
+            worth &= (2 * points.duration < points.t) | points.seems_chaotic | points.seems_toroidal
         if case.system.equations.forced:
             due = age >= (_FORCED_AGE_OF_ONE_STATE if size == 1 else _FORCED_AGE)
             worth = np.where(points.forcing_period > 0, in_phase(points) & due, worth)
@@ -144,16 +131,8 @@ class PeriodicDetector(Detector):
         lap = run_laps(case, shots)
         shots.steps, shots.budget.laps = shots.steps + lap.steps, shots.budget.laps + 1
         now = ReturnMap.measure(case, shots, lap, shots.lap.span, shots.lap.drifting)
-        search, plan = case.memory(_Search)[shots.index], plan_leap(case, shots, now)
-        if (leapless := search.leapless & shots.seems_toroidal).any():
-            plan = _without_leaps(plan, leapless)
-            shots.budget.update(leapless, laps=0)
-        this = Round(case, shots, lap, now, plan)
-        own_way = ~this.leapt & ~this.refuted
-        search.followed += own_way * lap.steps
-        search.update(
-            own_way, parted=np.fmax(search.parted + np.where(lap.returned, now.growth_moving, lap.growth), 0)
-        )
+        search = case.memory(Search)[shots.index]
+        this = Round(case, shots, lap, now, search.restrain(shots, plan_leap(case, shots, now)))
         shots.t = shots.t + np.where(this.sound, lap.t, 0)
         close = (this.distance < Aperiodic.CLOSE_RETURN) & (now.growth_moving < Aperiodic.REPELS)
         # A leap may be refuted as too bold, and still have shown that an attracting orbit is there.
@@ -177,15 +156,13 @@ class PeriodicDetector(Detector):
             waiting = case.memory(_Waiting)
             put(waiting.u, shots.index[at], pick(shots.u + this.skip, at))
             waiting.t[shots.index[at]] = (shots.t - lap.t + this.skipped_time)[at]
-        parted = search.may_give_up & own_way & (search.parted > _PARTED) & (phase != Phase.SKIP)
-        going = this.goes_on(phase) & ~accepted & ~(parted & (phase == Phase.SEARCH))
-        slow = this.leapt & ~this.progress & (norm(plan.leap) < _PAYING_LEAP * this.distance)
-        search.crawling = (search.crawling + 1) * (slow & (this.error > _CRAWLING_LAPS * this.distance))
-        going &= search.crawling < _CRAWLING_LAPS
-        searched = search.followed >= Aperiodic.TORUS_SEARCH
-        search.leapless |= shots.seems_toroidal & ~going & ~searched
-        put(case.memory(_Search), shots.index, search)
+        futile = search.add(this) & (phase != Phase.SKIP)
+        going = this.goes_on(phase) & ~accepted & ~(futile & (phase == Phase.SEARCH))
+        searched = search.end(shots, ~going)
+        put(case.memory(Search), shots.index, search)
         this.prepare(phase)
+        if case.system.size > 2:
+            widen_drifting(shots, now, this.plan.way, this.sound & (phase == Phase.CONVERGE))
         if going.any():
             self._pool.append(shots[in_order(shots.lap.expected_steps, going)])
         at = np.flatnonzero(~going & ~accepted)
@@ -198,7 +175,7 @@ class PeriodicDetector(Detector):
         unclosed = Unclosed(
             **vars(self._waiting(shots, at)), **{name: flags[at] for name, flags in seen.items()}
         )
-        unclosed.stretching = parted[at]
+        unclosed.stretching = futile[at]
         return self._waiting(shots, neutral), unclosed
 
     def _waiting(self, shots: Shots, at: Array) -> Trajectories:
@@ -216,9 +193,3 @@ class PeriodicDetector(Detector):
         points.u, points.t = u, shots.t[at]
         box = {"low": low, "high": high, "tail_low": low, "tail_high": high}
         return Stretch.new(u.shape, **vars(points), **box, from_u=u, duration=lap.t[at], length=lap.steps[at])
-
-
-def _without_leaps(plan: Plan, chosen: Array) -> Plan:
-    return plan._replace(
-        leap=np.where(chosen, 0, plan.leap), shed=plan.shed & ~(chosen & plan.felt), felt=plan.felt & ~chosen
-    )

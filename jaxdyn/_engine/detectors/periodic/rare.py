@@ -1,4 +1,4 @@
-"""Species that are fading or invading beside an orbit, and are too rare for the others to feel."""
+"""Species that are fading or invading beside an orbit, above all those too rare for the others to feel."""
 
 import functools
 
@@ -14,6 +14,21 @@ from .shots import Shots
 
 _NONE = LOG_SMALLEST / 4  # a logarithm that no field feels, and whose products do not underflow
 _HALVINGS = 11  # of the range in which the invader comes to be felt, down to about an e-fold
+# A logarithm is widened if its range is under this share of the largest; from this far to go, until it is
+# within its range or the third number.
+_THIN, _FAR, _NEAR = 0.25, 0.3, 0.02
+
+
+def widen_drifting(shots: Shots, now: ReturnMap, way: Array, chosen: Array) -> None:
+    """Measures a species that hardly swings, and has far to drift, by the others' swing in the next lap.
+
+    By its own range it would tilt the section and make the strain large, and leaps would hardly outrun laps.
+    """
+    thin = (shots.sign != 0) & (now.range < _THIN * now.amplitude) & ~shots.lap.drifting
+    least = np.where(now.span >= now.amplitude, np.maximum(now.range, _NEAR), _FAR)
+    slow = chosen & (now.gap < Leap.DRIFT_GAP) & ~now.unresolved
+    if (drifting := thin & slow & (np.abs(way * now.span) > least)).any():
+        shots.lap.update(drifting, span=np.maximum(shots.lap.span, now.amplitude), drifting=True)
 
 
 def _rates(case: Case, shots: Shots, now: ReturnMap, u: Array) -> Array:
