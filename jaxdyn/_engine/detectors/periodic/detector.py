@@ -23,7 +23,7 @@ from .shooting import Phase, Round, run_laps
 from .shots import Shots, aim, in_order
 
 # Until this age, a spiral that dies within some turns is quicker waited out than shot at.
-PATIENT_AGE = 1500
+_PATIENT_AGE = 1500
 # The ringing beyond which it is not. Laps cost more where they need tangents.
 _PLANAR_RINGING, _RINGING = 40, 150
 _PLANAR_SUSTAINED, _SUSTAINED = 0.6, 0.95  # the share of its swing that a young oscillation must have kept
@@ -102,7 +102,7 @@ class PeriodicDetector(Detector):
     def _worth_shooting(self, points: Stretch, age: int, swing: Array, rotating: Array) -> Array:
         """Whether a point oscillates, and is not plainly about to come to rest."""
         case, size, worth = self.case, self.case.system.size, points.oscillating.copy()
-        if age < PATIENT_AGE:
+        if age < _PATIENT_AGE:
             swings = case.memory(_Swings)[points.index]
             if size <= 2:
                 worth &= (points.ringing > _PLANAR_RINGING) | rotating
