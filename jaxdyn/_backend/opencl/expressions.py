@@ -70,11 +70,11 @@ def expression(node: Node, operands: Sequence[str]) -> str:
 
 
 def _of_floats(operation: str, dtype: np.dtype, operands: Sequence[str]) -> str:
-    if operation in ("divide", "sqrt") and dtype != FLOAT:
-        # A device may round these loosely in single precision. By way of doubles they are exact.
+    if operation in ("divide", *_OF_FLOATS) and dtype != FLOAT:
+        # A device may round a quotient or a root loosely in single precision. By way of doubles it is exact.
         return f"(float)({_of_floats(operation, FLOAT, [f'(double){each}' for each in operands])})"
     if operation in _OF_FLOATS:
-        return f"{operation}({', '.join(operands)})"
+        return f"EXACT({operation})({', '.join(operands)})"
     if operation == "negative":
         return f"-{operands[0]}"
     return f" {'/' if operation == 'divide' else _symbol(operation)} ".join(operands)

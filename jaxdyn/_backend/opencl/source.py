@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..graph.nodes import Block, Node, needed
+from ..graph.nodes import FLOAT, Block, Node, needed
 from ..graph.program import Program
 from .expressions import c_type, expression, from_word, literal, to_word, words
 
@@ -53,6 +53,12 @@ typedef unsigned long u64; typedef long i64;
 #define BITS_OF_DOUBLE(x) as_ulong(x)
 #define FLOAT_OF_BITS(x) as_float(x)
 #define BITS_OF_FLOAT(x) as_uint(x)
+#endif
+// These functions are single instructions, which a CPU's driver would take from its library instead.
+#if defined(__OPENCL_VERSION__) && defined(__clang__) && (defined(__x86_64__) || defined(__aarch64__))
+#define EXACT(name) __builtin_##name
+#else
+#define EXACT(name) name
 #endif
 typedef unsigned int u32; typedef unsigned short u16; typedef unsigned char u8;
 typedef int i32; typedef short i16; typedef signed char i8;
@@ -152,7 +158,7 @@ class _Writer:
         if node in self._fused:
             at, sign = self._fused[node], "-" * (node.operation == "subtract")
             (a, b), c = map(self.name, node.operands[at].operands), self.name(node.operands[1 - at])
-            return f"fma({sign}{a}, {b}, {c})" if at else f"fma({a}, {b}, {sign}{c})"
+            return f"EXACT(fma)({sign}{a}, {b}, {c})" if at else f"EXACT(fma)({a}, {b}, {sign}{c})"
         operands = list(map(self.name, node.operands))
         if node.operation == "copy":
             return f"{operands[0]}_carried"
@@ -163,7 +169,7 @@ class _Writer:
 
     def _product_in(self, node: Node) -> int | None:
         """The place of the term of a sum that is a product, and has no other use."""
-        if node.operation in ("add", "subtract") and node.dtype.kind == "f":
+        if node.operation in ("add", "subtract") and node.dtype == FLOAT:
             for at, term in enumerate(node.operands):
                 if term.operation == "multiply" and self._uses[term] == 1 and term.block is node.block:
                     return at

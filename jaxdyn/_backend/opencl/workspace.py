@@ -40,7 +40,11 @@ class Workspace:
         self.saved: Any = None
         self.lists: Any = None
         self.counted = 0  # the counter in `lists`, which only ever rises, and wraps
-        self._mirror, self._end = np.empty(0, np.uint64), 0
+        self._mirror = np.empty(0, np.uint64)
+        self.forget()
+
+    def forget(self) -> None:
+        self._end = 0
         self._resident: dict[Hashable, int] = {}
 
     def reserve(self, words: int, saved_words: int, list_entries: int) -> None:
@@ -52,9 +56,9 @@ class Workspace:
             pinned = cl.Buffer(self._context, flags.READ_WRITE | flags.ALLOC_HOST_PTR, 8 * size)
             both_ways = cl.map_flags.READ | cl.map_flags.WRITE
             self._mirror, _ = cl.enqueue_map_buffer(self.queue, pinned, both_ways, 0, size, np.uint64)
-            self._end = size
+            self.forget()
         if self._end + words > len(self._mirror):
-            self._end, self._resident = 0, {}
+            self.forget()
         if self.saved is None or self.saved.size < 8 * saved_words:
             self.saved = cl.Buffer(self._context, flags.READ_WRITE, 8 * saved_words)
         if self.lists is None or self.lists.size < 4 * list_entries:
