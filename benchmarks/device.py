@@ -105,7 +105,8 @@ def share_row(name, side, device):
         f"| `{name}` | {points:,} | {counts['launches']:,} | {counts['launches'] * million:,.0f} "
         f"| {counts['bytes'] * million / 1e9:.1f} | {(seconds - counts['waiting']) * million:,.1f} "
         f"| {counts['useful'] / counts['issued']:.0%} | {counts['company'] / counts['useful']:,.0f} "
-        f"| {points / seconds:,.0f} | {points / cpu_seconds:,.0f} | {(verdicts.outcome != on_cpu.outcome).sum()} |"
+        f"| {points / seconds:,.0f} | {points / cpu_seconds:,.0f} "
+        f"| {(verdicts.outcome != on_cpu.outcome).sum()} |"
     )
 
 

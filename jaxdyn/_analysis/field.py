@@ -11,6 +11,7 @@ import numpy as np
 
 from .._errors import JaxdynError
 from .._model.equations import Equations, trace
+from .._model.host import float64_on_cpu
 from .._model.model import Model
 from .._system.coordinates import wrapped
 from .levels import Levels
@@ -106,7 +107,7 @@ class Field:
 
     def _columns(self, y: np.ndarray, p: np.ndarray, axes: tuple[tuple[int, ...], ...]) -> np.ndarray:
         kernel = _single(self.equations, axes)
-        with jax.enable_x64(True):
+        with float64_on_cpu():
             columns = np.array(kernel(y, p))
             if not np.isfinite(columns.sum()) and (y == 0).any():
                 columns = np.array(kernel(_off_zero(y), p))
@@ -217,7 +218,7 @@ def in_blocks(kernel: Callable[..., Any], *arrays: np.ndarray) -> list[np.ndarra
     """Runs a batched kernel on blocks of two fixed sizes, so that it compiles at most twice."""
     count, parts = len(arrays[0]), []
     size = 32 if count <= 128 else 512
-    with jax.enable_x64(True):
+    with float64_on_cpu():
         for first in range(0, max(count, 1), size):
             block = [array[first : first + size] for array in arrays]
             if len(block[0]) < size:

@@ -4,11 +4,11 @@ import dataclasses
 import warnings
 from collections.abc import Callable, Mapping
 
-import jax
 import numpy as np
 
 from .._errors import JaxdynError
 from .._model.equations import trace
+from .._model.host import float64_on_cpu
 from .._model.model import Model
 from .._system.invariants.totals import totals_at
 
@@ -44,7 +44,7 @@ def after_opening(model: Model) -> np.ndarray:
     from .._trajectory import trajectory
 
     assert model._opening is not None
-    with jax.enable_x64(True):
+    with float64_on_cpu():
         until = float(trace(model).opening_ends(list(model.params.values())))
     end = until * (1 + _LATER) if until > 0 else _LATER
     if np.isfinite(until):

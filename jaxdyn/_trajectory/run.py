@@ -11,6 +11,7 @@ import numpy as np
 import optimistix
 
 from .._model.equations import Equations
+from .._model.host import float64_on_cpu
 from .._settings import Settings
 from .._system.invariants.projection import projected
 from .._system.invariants.totals import totals_of
@@ -56,7 +57,7 @@ def solve(
 
     No step moves an angle by more than `longest_turn`; a steady rotation has no error to keep steps short.
     """
-    with jax.enable_x64(True), np.errstate(all="ignore"):
+    with float64_on_cpu(), np.errstate(all="ignore"):
         run = _Run(equations, start, p, stops, settings.solver, rtol, longest_turn)
         trouble = ""
         while run.t < stops[-1] and not trouble:

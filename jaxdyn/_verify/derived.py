@@ -4,12 +4,12 @@ import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-import jax
 import numpy as np
 from scipy import integrate, interpolate
 
 from .._atlas.record import Record
 from .._model.equations import Equations
+from .._model.host import float64_on_cpu
 from .._model.outputs import Outputs, output_values
 from .._system.invariants.reduction import Reduction
 from .claim import AGREES, DISAGREES, INCONCLUSIVE
@@ -115,7 +115,7 @@ class Derived:
         for event in course.between(t[0], t[-1]):
             for reset, state in event.resets:
                 before = self.reduction.to_full(state) if seen else state
-                with jax.enable_x64(True):
+                with float64_on_cpu():
                     after = np.asarray(self.equations.unclipped(event.time, before, self.params)[1])[reset]
                 kicks[np.searchsorted(t, event.time)] += after - before
         return kicks.cumsum(axis=0)

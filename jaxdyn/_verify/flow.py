@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from .._model.equations import Equations
+from .._model.host import float64_on_cpu
 from .._model.switching import switching_of
 from .._system.structure import judged_within
 from .._trajectory import singularities
@@ -23,7 +24,7 @@ class Flow:
     def __init__(self, equations: Equations, params: np.ndarray) -> None:
         self.equations, self.params = equations, params
         self.populations, self.angles = np.array(equations.nonnegative), np.array(equations.angles)
-        with jax.enable_x64(True):
+        with float64_on_cpu():
             self.forcing = float(equations.period(params)) if equations.forced else None
         self.totals = judged_within(equations, params)  # their weights
         switching = switching_of(equations) if equations.switches or equations.resets else None
@@ -33,7 +34,7 @@ class Flow:
 
     def rates(self, t: np.ndarray, y: np.ndarray) -> np.ndarray:
         """At each row of `y`."""
-        with jax.enable_x64(True):
+        with float64_on_cpu():
             return _in_batches(lambda t, y: [_rates(self.equations)(t, y, self.params)], t, y)[0]
 
     def linearise(
@@ -43,7 +44,7 @@ class Flow:
         size = np.abs(y).max(axis=0)
         others = np.where(size > 0, size, size.max() or 1), self.populations
         function = _linearisation(self.equations if regimes is None else self._pieces)
-        with jax.enable_x64(True):
+        with float64_on_cpu():
             rates, jacobians = _in_batches(
                 lambda *rows: function(*rows, *others), t, y, self._with(len(t), regimes)
             )
@@ -60,7 +61,7 @@ class Flow:
     ) -> list[np.ndarray]:
         """For each row, the shifts to just within the two sides of its regime, and the sides' weights."""
         scale, function = np.where(self.populations & (y > 0), y, size), _beside(self._pieces)
-        with jax.enable_x64(True):
+        with float64_on_cpu():
             return _in_batches(lambda *rows: function(*rows, gap), t, y, self._with(len(t), regimes), scale)
 
     @property
@@ -78,7 +79,7 @@ class Flow:
         if not vanished.any():
             return vanished
         trace = np.where(vanished, singularities.TRACE * np.where(size > 0, size, 1), y)
-        with jax.enable_x64(True):
+        with float64_on_cpu():
             here, beside = (np.asarray(_jacobian(self.equations)(t, at, self.params)) for at in (y, trace))
         if self.has_events and self._jumps_between(t, y, trace, size):
             return vanished & self.populations

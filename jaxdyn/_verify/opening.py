@@ -3,10 +3,10 @@
 import dataclasses
 from collections.abc import Callable, Iterator
 
-import jax
 import numpy as np
 
 from .._model.equations import Equations
+from .._model.host import float64_on_cpu
 from .._trajectory.run import Solution
 from .claim import AGREES, DISAGREES, INCONCLUSIVE, Claim
 from .course import ACCUMULATING
@@ -33,7 +33,7 @@ class Opening:
         start, early = self.start + push, self.equations.opening
         if early is None:
             return Solution(np.zeros(1), start[None], "")
-        with jax.enable_x64(True):
+        with float64_on_cpu():
             end = float(self.equations.opening_ends(self.params))
         if (period := Flow(self.equations, self.params).forcing) and period < np.inf:
             end = max(end, period * np.ceil(end / period * (1 - _WHOLE)))

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .._model.host import float64_on_cpu
 from .._model.switching import Switching
 
 BLUR = 1e-12  # of a point's scale: a margin below this is rounding
@@ -157,7 +158,7 @@ class Switches:
     def probe(self, point: np.ndarray, modes: np.ndarray | None = None) -> Probe:
         """With the given modes, or with the point's own."""
         given = np.full(self.count, np.nan) if modes is None else modes
-        with jax.enable_x64(True):
+        with float64_on_cpu():
             flat = np.asarray(_probe(self.pieces)(np.concatenate([point, self.params, given])))
         found, rest = flat[len(point) :][: self.count], flat[len(point) + self.count :]
         table = rest.reshape(-1, 1 + len(point))

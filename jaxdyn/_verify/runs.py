@@ -1,9 +1,9 @@
 """One tight integration: by diffrax where the field is continuous, and through its events where it is not."""
 
-import jax
 import numpy as np
 
 from .._model.equations import _uses_first_input
+from .._model.host import float64_on_cpu
 from .._settings import Settings
 from .._trajectory.run import Solution, solve
 from .course import Course
@@ -43,7 +43,7 @@ def _located(flow: Flow, start: np.ndarray, stops: np.ndarray, max_steps: int, l
     longest = np.inf
     if any(_uses_first_input(each.jaxpr) for each in traced):
         longest = min((flow.forcing or np.inf) / _STEPS_A_PERIOD, (stops[-1] - stops[0]) / _STOPS)
-    with jax.enable_x64(True), np.errstate(all="ignore"):
+    with float64_on_cpu(), np.errstate(all="ignore"):
         return Follower(flow.switches, start, stops, RTOL, (longest, longest_turn)).follow(max_steps)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..._errors import JaxdynError, unknown_name
+from ..._model.host import float64_on_cpu
 from ..._model.model import Model, _number
 from ..field import Field, defaults, in_blocks
 
@@ -27,7 +28,7 @@ class Observable:
         def terms(y: Any, p: Any) -> tuple[jax.Array, jax.Array, jax.Array]:
             return *jax.value_and_grad(value)(y, p), field.equations.rate(0.0, y, p)
 
-        with jax.enable_x64(True):
+        with float64_on_cpu():
             try:
                 shape = jax.eval_shape(value, field.start, defaults(model)).shape
             except Exception as error:
@@ -57,7 +58,7 @@ def climbed(
 
     options = {"maxiter": 200, "ftol": 1e-14, "gtol": 1e-10}
     bounds = list(zip(low, high, strict=True))
-    with jax.enable_x64(True):
+    with float64_on_cpu():
         found = [
             minimize(descending, z, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
             for z in starts

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from ..._model.equations import Equations
+from ..._model.host import float64_on_cpu
 from .chart import Chart
 
 DEGENERATE = 1e-10  # of its terms: a coefficient this small is zero
@@ -46,7 +47,7 @@ class Expansion:
                 for v, part in zip(directions, parts, strict=True)
             ]
             if all(v.any() for v in real):
-                with jax.enable_x64(True):
+                with float64_on_cpu():
                     for y in (self._y, np.where(self._y == 0, 1e-30 * self._scale, self._y)):
                         term = np.asarray(self._kernel(y, self._p, *real[:2], real[-1])[len(real) - 2])
                         if np.isfinite(term).all():

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 import pandas as pd
 
+from ..._model.host import float64_on_cpu
 from ..._sweep.sweep import sweep
 from ..equilibria.structure import invariant_faces
 from .problem import PHASE, Problem
@@ -38,7 +38,7 @@ def sightings(problem: Problem, equilibria: list[tuple[np.ndarray, np.ndarray]])
     if problem.forced:
         # A state that the forcing leaves at rest is a periodic orbit too, from which others may branch off.
         for k in np.flatnonzero(rows["outcome"].str.endswith("equilibrium")):
-            with jax.enable_x64(True):
+            with float64_on_cpu():
                 periods[k] = problem.equations.period(
                     flow.parameters(positions[k])[: problem.equations.params]
                 )

@@ -1,0 +1,22 @@
+import dataclasses
+
+import pytest
+
+from jaxdyn import JaxdynError
+from jaxdyn._backend.opencl import devices
+
+
+@pytest.fixture(scope="session")
+def device():
+    try:
+        return devices.requested(None)[0]
+    except JaxdynError as error:
+        pytest.skip(str(error))
+
+
+@pytest.fixture
+def gpu(device, monkeypatch):
+    """Whatever device there is, as the machine's one GPU."""
+    standing_in = dataclasses.replace(device, is_gpu=True)
+    monkeypatch.setattr(devices, "present", lambda: [standing_in])
+    return standing_in
