@@ -106,6 +106,17 @@ class Cycle:
     REAL = 1e-6  # the largest imaginary part of a real multiplier, over its modulus
 
 
+class Subspace:
+    """Of a large model's tangents."""
+
+    # To close a lap: the leading multiplier's error, over itself and over its distance from the unit circle;
+    # and what the map has outside the subspace, over that multiplier.
+    ERROR, LEFT_OUT = 1e-3, 0.1
+    ROUGH = 0.1  # for any other lap: the first over that distance, and the second over 1
+    MAY_CLOSE = 1e-4  # the residual below which a lap is run until it is fit to close
+    MARGIN = 0.01  # nearer to the unit circle than this, multipliers come from a tangent for every state
+
+
 class Leap:
     # Along a slow mode leaps start short and grow, lest they stride over orbits and land as predicted.
     FIRST, LONGER, LONGEST = 0.03, 3, 0.35

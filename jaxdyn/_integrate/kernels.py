@@ -10,16 +10,18 @@ from jax import lax
 from .._system.coordinates import BOX_COX_POWER, System
 from .._system.linalg import TINY
 from .._system.spectrum import LARGEST_LANEWISE
+from .linearisation import without_fast_modes
 from .march import March, Progress, report_of
 from .observers.averages import Mean
 from .observers.extremes import Extremes, InterpolatedExtremes
 from .observers.recorder import Recorder
 from .observers.sections import Deadline, PoincareSection
 from .observers.tangents import Liouville, Monodromy
-from .stepping import Lanes, Method, Motion, Rate
+from .stepping import Cursor, Lanes, Method, Motion, Rate
 
 # The last steps of a leg, whose extremes are kept apart: they show how near to rest the state has come.
 TAIL = 8
+_SMOOTHING = 0.1  # of a step: a stiff lap's section ignores the modes that decay within this time
 LEG_COLUMNS = ("duration", "tail_low", "tail_high")
 
 
@@ -133,15 +135,22 @@ def lap(
     forcing_period: jax.Array,
     typical: jax.Array,
     duration: jax.Array,
+    stride: Any = None,
+    tangents: Any = None,
     slid: Any = False,
     **fixed: jax.Array,
 ) -> Lap:
-    """The return map and its derivative at `u`. It gives up after `steps` steps."""
+    """The return map at `u`, and its derivative or that times `tangents`. It gives up after `steps` steps."""
     lanes = Lanes(**fixed)
-    section = PoincareSection(system, lanes.span, radius, earliest, exact, forcing_period)
-    derivative = (Liouville if is_planar(system) else Monodromy)(
-        section, lanes, probe, vanished if method.implicit else None
+
+    def smoothed(at: Cursor) -> jax.Array:
+        return without_fast_modes(system, lanes.at(at), at, _SMOOTHING * stride)
+
+    section = PoincareSection(
+        system, lanes.span, radius, earliest, exact, forcing_period, smoothed if method.implicit else None
     )
+    if_stiff = (vanished, stride) if method.implicit else ()
+    derivative = (Liouville if is_planar(system) else Monodromy)(section, lanes, probe, tangents, *if_stiff)
     observers = [section, InterpolatedExtremes(), Mean(system, typical, duration), derivative]
     march = March(system, method, lanes, derivative.dynamics, observers)
     first = march.begin(jnp.zeros_like(h), Motion(u, derivative.first_tangents(extinct)), h, size, slid)

@@ -1,6 +1,5 @@
 """What an implicit step needs of the derivatives at its start."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -31,7 +30,7 @@ class Linearisation:
     def __init__(
         self,
         system: System,
-        rate: Callable[..., Any],
+        rate: Any,
         lanes: Any,
         t: jax.Array,
         x: Any,
@@ -51,12 +50,14 @@ class Linearisation:
         self.jacobian = stored(_finite(jnp.swapaxes(pushed[1:] * self.per_unit, 0, 1)))
         self.factors = factor_on_diagonal(identity(system.size) / gamma - h * self.jacobian)
 
+    def solve(self, rate: jax.Array) -> jax.Array:
+        """(1/γ − h·J)⁻¹·rate."""
+        return solve_factored(self.factors, rate * self.per_unit) * self.unit
+
     def resolve(self, right: Any, d: jax.Array) -> Any:
         """See `LaneRodas5P`."""
         x, lanes = self.x, self.lanes
-        k = right._replace(
-            u=solve_factored(self.factors, (right.u + d * self.drift) * self.per_unit) * self.unit
-        )
+        k = right._replace(u=self.solve(right.u + d * self.drift))
         if x.tangents is None and x.integrals is None:
             return k
         moves = d * self.h, self.h * k.u
@@ -82,3 +83,9 @@ class Linearisation:
         return (
             self.h * largest(jnp.where(real > _SURELY_GROWING * error, jnp.abs(real) + jnp.abs(imag), 0)) / 2
         )
+
+
+def without_fast_modes(system: System, lanes: Any, at: Any, time: jax.Array) -> jax.Array:
+    """The rate at the cursor, damped by (1 − time·J)⁻¹. A stiff one is else mostly the state's own error."""
+    linear = Linearisation(system, None, lanes, at.t, at.x, lanes.span, time, 1.0)
+    return linear.solve(at.k.u)

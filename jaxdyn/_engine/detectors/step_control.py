@@ -45,6 +45,7 @@ _SHAKE, _SHAKES, _NOISE_MARGIN = 1e-9, 12, 100  # the moves that show the noise;
 class _Stiffness(Record):
     fastest_decay: Array = blank()
     retry_age: Array = blank()
+    paid: Array = blank(False)  # in the last leg
 
 
 class StepControl(Detector):
@@ -133,8 +134,10 @@ class StepControl(Detector):
         held_back &= ~((points.ringing > _LEAST_RINGING) & (points.ringing < _MOST_RINGING)) | (
             age > _RINGING_AGE
         )
-        # While a leg doubles the time, the steps are still lengthening.
-        unpaid = points.stiff & (reach < _PAYING) & (2 * points.duration < points.t)
+        # While a leg doubles the time, the steps are still lengthening. One poor leg may have met a spike.
+        paid = points.stiff & ((reach >= _PAYING) | (2 * points.duration > points.t))
+        unpaid = points.stiff & ~paid & ~memory.paid[index]
+        memory.paid[index] = paid
         memory.retry_age[index[unpaid]] = _RETRY * age
         points.stiff = np.where(points.stiff, ~unpaid, held_back & (age >= memory.retry_age[index]))
 

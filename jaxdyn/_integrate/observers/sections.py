@@ -1,5 +1,6 @@
 """Events that end a march: a given time, and a return to where it began."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -55,7 +56,7 @@ class PoincareSection(Observer):
     """Ends at the first return within `radius` after the time `earliest`, or within `exact` at any time.
 
     A return is a crossing of the plane through the start normal to the flow or, where `forcing_period` is not
-    zero, a whole number of those periods.
+    zero, a whole number of those periods. The flow of a stiff lane is `smoothed`.
     """
 
     # The heading is the unit vector along the flow at the start, and zero for a forced lane.
@@ -69,14 +70,17 @@ class PoincareSection(Observer):
         earliest: jax.Array,
         exact: jax.Array,
         forcing_period: jax.Array,
+        smoothed: Callable[[Cursor], jax.Array] | None = None,
     ) -> None:
+        self.smoothed = smoothed
         self.system, self.radius, self.earliest, self.exact = system, radius, earliest, exact
         self.span, self.per_span = span, stored(1 / span)
         self.forcing_period, self.forced = forcing_period, forcing_period > 0
 
     def begin(self, at: Cursor) -> Any:
         self.origin, self.velocity = at.x.u, at.k.u
-        self.heading = jnp.where(self.forced, 0, direction(at.k.u / self.span))
+        flow = self.smoothed(at) if self.smoothed else at.k.u
+        self.heading = jnp.where(self.forced, 0, direction(flow / self.span))
         zero = jnp.zeros_like(at.h)
         return _Returns(zero > 0, zero, at.h, zero, zero)
 

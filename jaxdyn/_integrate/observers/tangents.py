@@ -108,14 +108,24 @@ class Monodromy(Tangents):
 
     Where every mode across the flow is stiff, following their decay takes a step for each e-fold. Once the
     growth is below `vanished` it is no longer followed, and comes out as an upper bound.
+
+    If the first tangents are `given`, the matrix is the derivative times them, and `probe` combines them.
     """
 
-    columns = ("matrix", "growth", "most_growth", "amplification", "strain", "grazing")
+    columns = ("matrix", "growth", "most_growth", "amplification", "strain", "grazing", "flow")
 
     def __init__(
-        self, section: PoincareSection, lanes: Lanes, probe: jax.Array, vanished: Any = None
+        self,
+        section: PoincareSection,
+        lanes: Lanes,
+        probe: jax.Array,
+        given: Any = None,
+        vanished: Any = None,
+        stride: Any = None,
     ) -> None:
-        self.vanished = vanished
+        self.given, self.vanished, self.stride = given, vanished, stride
+        # An implicit step's own rates are free of the errors that the field magnifies in the stiff modes.
+        self.own_rates = stride is not None and not section.system.locked
         self.system, self.section, self.lanes, self.probe = section.system, section, lanes, probe
 
     def begin(self, at: Cursor) -> Any:
@@ -123,7 +133,7 @@ class Monodromy(Tangents):
         return _Stretching(zero, zero, zero, zero, zero - jnp.inf, zero - jnp.inf)
 
     def first_tangents(self, extinct: jax.Array) -> Any:
-        return jnp.where(extinct, 0.0, identity(len(extinct)))
+        return jnp.where(extinct, 0.0, identity(len(extinct)) if self.given is None else self.given)
 
     def dynamics(self, t: jax.Array, x: Motion, lanes: Lanes) -> Motion:
         k, tangents = self.system.rate_and_tangents(t, x.u, x.tangents * lanes.span, lanes.sign, lanes.p)
@@ -137,15 +147,19 @@ class Monodromy(Tangents):
             end = end._replace(k=end.k._replace(u=self.system.rate(end.t, end.x.u, lanes.sign, lanes.p)))
         flow = jnp.where(self.section.forced, 0, direction(end.k.u / self.lanes.span))
         x = end.x._replace(tangents=end.x.tangents - apply(end.x.tangents, flow)[:, None] * flow)
-        k = end.k._replace(tangents=self.dynamics(end.t, x, lanes).tangents)
+        k = end.k if self.own_rates else end.k._replace(tangents=self.dynamics(end.t, x, lanes).tangents)
         growth, step = super().observe(memory.growth, step._replace(end=end._replace(x=x, k=k)))
         # No error can arise in a state that is exactly zero, however fast it would grow.
-        present = (self.lanes.span > NO_SPAN)[:, None]
+        present = self.lanes.span > NO_SPAN
+        present = (present if self.given is None else ((self.given != 0) & present).any(axis=1))[:, None]
         tangents, rates = (jnp.where(present, motion.tangents, 0) for motion in (step.end.x, step.end.k))
         along = apply(jnp.swapaxes(rates, 0, 1), self.probe)
         squared = jnp.where(total(self.probe**2) > 0, total(along**2), total(rates**2))
         strain = growth + (rough_log(squared) - rough_log(total((end.k.u * self.section.per_span) ** 2))) / 2
         error = growth + rough_log(total(tangents**2)) / 2
+        if self.own_rates:
+            # Within one of the trajectory's own steps, a moved start only falls onto the slow manifold.
+            strain = jnp.where(end.t < self.stride, -jnp.inf, strain)
         if self.system.locked:
             memory = memory._replace(grazing=self._grazing(memory.grazing, growth, step))
         if self.vanished is not None:
@@ -173,12 +187,17 @@ class Monodromy(Tangents):
         heading, (flow, speed) = self.section.heading, self._arrival(at)
         along = apply(at.x.tangents, heading) / speed
         matrix = jnp.swapaxes(at.x.tangents - along[:, None] * flow, 0, 1)
-        return matrix - apply(matrix, heading)[:, None] * heading, memory.growth, *memory[2:]
+        if self.given is None:
+            matrix -= apply(matrix, heading)[:, None] * heading
+        return matrix, memory.growth, *memory[2:], flow
 
     def _arrival(self, at: Cursor) -> tuple[jax.Array, jax.Array]:
         """The flow at the return, and its speed through the section."""
-        flow = self.system.rate(at.t, at.x.u, self.lanes.sign, self.lanes.at(at).p) / self.lanes.span
+        flow = (at.k.u if self.own_rates else self._field(at)) / self.lanes.span
         return flow, jnp.where(self.section.forced, 1.0, total(self.section.heading * flow))
+
+    def _field(self, at: Cursor) -> jax.Array:
+        return self.system.rate(at.t, at.x.u, self.lanes.sign, self.lanes.at(at).p)
 
 
 class Liouville(Monodromy):
@@ -210,6 +229,8 @@ class Liouville(Monodromy):
 
     def report(self, memory: Any, at: Cursor, integrals: Any) -> tuple[Any, ...]:
         heading = self.section.heading
-        departure = total(heading * self.section.velocity / self.lanes.span)
-        growth = integrals[0] + jnp.log(departure / self._arrival(at)[1])
-        return identity(2) - heading[:, None] * heading, growth, *memory[2:]
+        flows = self.section.velocity / self.lanes.span, self._field(at) / self.lanes.span
+        departure, arrival = (total(heading * flow) for flow in flows)
+        # Errors can turn either round only in a lap so stiff that the integral is all that counts.
+        growth = integrals[0] + jnp.log(jnp.abs(departure / arrival))
+        return identity(2) - heading[:, None] * heading, growth, *memory[2:], flows[1]

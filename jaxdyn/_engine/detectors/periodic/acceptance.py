@@ -38,7 +38,9 @@ def closes(shots: Shots, lap: Lap, now: ReturnMap, way: Array, final_tolerance: 
     """Whether the orbit is found, by a lap that is tight enough for its multipliers."""
     # A state that hardly moves is known only to the solver's tolerance of its magnitude.
     jitter = Cycle.NOISY * shots.tolerance * now.amplitude * now.magnitude / now.span
-    closure = np.minimum(Cycle.CLOSURE, Cycle.CLOSURE_THROUGHOUT * np.exp(-lap.most_growth))
+    closure = (
+        np.minimum(Cycle.CLOSURE, Cycle.CLOSURE_THROUGHOUT * np.exp(-lap.most_growth)) - shots.lap.unseen
+    )
     located = (np.abs(way) <= closure + jitter * (now.range < now.span / 2)).all(axis=0)
     # Deep in a cascade of period doublings, even so short a way can take a multiplier across the unit circle.
     modulus = np.exp(now.growth_moving)
@@ -46,7 +48,7 @@ def closes(shots: Shots, lap: Lap, now: ReturnMap, way: Array, final_tolerance: 
     located &= ~(to_come > Cycle.SETTLED * np.abs(1 - modulus))
     within_noise = norm(now.residual) <= np.where(now.unresolved, Cycle.BLURRED, Cycle.NOISY) * now.noise
     tight = shots.tolerance <= 2 * final_tolerance
-    tight &= norm(now.residual) * np.exp(lap.most_growth) <= Cycle.LOCATED
+    tight &= (norm(now.residual) * np.exp(lap.most_growth) <= Cycle.LOCATED) & np.isfinite(shots.lap.unseen)
     return ((located & ~now.unresolved) | within_noise) & tight & ~shots.lap.drifting.any(axis=0)
 
 

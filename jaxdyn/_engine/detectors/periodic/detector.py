@@ -16,10 +16,11 @@ from ..base import YOUNG, Detector, Next
 from ..equilibrium.thresholds import equilibrium_detector
 from .acceptance import accept, record
 from .extrapolation import plan_leap
+from .laps import run_laps
 from .rare import widen_drifting
 from .return_map import ReturnMap
 from .search import Search
-from .shooting import Phase, Round, run_laps
+from .shooting import Phase, Round
 from .shots import Shots, aim, in_order
 
 # Until this age, a spiral that dies within some turns is quicker waited out than shot at.

@@ -9,7 +9,7 @@ from ...._integrate.kernels import Lap
 from ...._integrate.stepping import ROUNDING
 from ...._system.coordinates import NO_SPAN
 from ...._system.eigenvalues import eigenvalues, without
-from ...._system.linalg import TINY, identity, invert
+from ...._system.linalg import TINY, identity, invert, shifted_solve
 from ...batch import Array
 from ...case import Case
 from ...criteria import Aperiodic, Cycle, Leap
@@ -131,6 +131,8 @@ class ReturnMap:
 
     def gain(self, case: Case, shift: Array) -> Array:
         """`(1 + shift − matrix)⁻¹`; see `extrapolation`."""
+        if case.large:
+            return shifted_solve(self.matrix, identity(len(self.matrix)), 1 + shift, False)
         matrix = identity(len(self.matrix)) * (1 + shift) - self.matrix
         if len(matrix) == 1:
             return 1 / matrix

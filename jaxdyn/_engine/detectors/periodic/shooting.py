@@ -4,16 +4,16 @@ import enum
 
 import numpy as np
 
-from ...._integrate.kernels import Lap, lap
+from ...._integrate.kernels import Lap
 from ...._integrate.observers.sections import LOOP_RADIUS
-from ...._integrate.stepping import Method
 from ...._system.coordinates import NO_SPAN
 from ...._system.linalg import norm
-from ...batch import Array, pick, put
+from ...batch import Array
 from ...case import Case
 from ...criteria import Cycle, Extinction, Leap, Threshold
 from .acceptance import at_tightest, closes, final_tolerance, keeps_its_period
 from .extrapolation import Plan, as_predicted, predict
+from .laps import is_overlong
 from .rare import skip_laps
 from .return_map import ReturnMap
 from .shots import Shots, more_steps, typical_size
@@ -45,59 +45,9 @@ _TIGHTENING, _MUCH_TIGHTER = 30, 0.1
 # residual.
 _LAST_ERROR, _PER_MARGIN, _PER_RESIDUAL, _CONTRACTION = 1e-5, 1e-4, 1e-5, 3
 _LEAST_STEPS_A_LAP = 8
-# Steps for a lap, as a multiple of those expected and a number besides: before it is put off, and at most.
-_FIRST_TRY, _FIRST_SLACK, _BLIND_TRY, _LONGER_TRY, _ALLOWED, _ALLOWED_SLACK = 1.5, 20, 80, 4, 3, 100
+_ALLOWED, _ALLOWED_SLACK = 3, 100  # steps for a lap: a multiple of those expected, and a number besides
 _RARE_SPAN = 30  # times the range
 _LEAST_LANDING = 1e-9  # of a population that is no logarithm, over its value before the leap
-_EPSILON = 2e-16
-
-
-def _is_overlong(shots: Shots) -> Array:
-    """A lap that checks a leap must make as many loops as were predicted, even if fewer would close it."""
-    return (shots.leap.length > 0) & (shots.lap.earliest > 0)
-
-
-def run_laps(case: Case, shots: Shots) -> Lap:
-    """Slow laps would hold up their blocks, so they are cut short and run again together, to the same end."""
-    system, ahead = case.system, shots.lap
-    lanes = 256 if system.size <= 2 and not system.equations.forced else case.lanes({4: 64, 12: 16}, 8)
-    inputs = {
-        name: getattr(shots, name)
-        for name in ("u", "h", "sign", "tolerance", "longest_step", "forcing_period")
-    }
-    inputs |= {
-        name: getattr(ahead, name) for name in ("span", "radius", "earliest", "probe", "typical", "duration")
-    }
-    inputs |= {
-        "size": np.where(system.population, np.abs(shots.u), shots.size),
-        "exact": np.where(_is_overlong(shots), 0, Cycle.EXACT),
-        "vanished": np.where(shots.steps > Cycle.VANISHING_AGE, Cycle.VANISHED, -np.inf),
-        "extinct": shots.extinct & shots.absent(),
-        "p": case.params(shots.index),
-        "amplitude": np.maximum(ahead.amplitude, _EPSILON / shots.tolerance),
-        "grain": shots.grain(system),
-    }
-    if system.locked:
-        inputs["slid"] = shots.slid
-    allowed = np.minimum(ahead.allowed_steps, case.settings.max_steps - shots.steps)
-
-    def run(at: Array, limit: Array) -> tuple[Lap, Array]:
-        """The laps, and which of them were cut short."""
-        limit = np.minimum(limit[at], allowed[at]) if len(at) > lanes else allowed[at]
-        some = inputs if len(at) == len(shots) else {name: pick(array, at) for name, array in inputs.items()}
-        done = case.integrate(lap, Method(), lanes, stiff=shots.stiff[at], steps=limit, **some)
-        return done, at[~done.returned & (limit < allowed[at])]
-
-    limit = np.where(
-        np.isfinite(shots.last.error), _FIRST_TRY * ahead.expected_steps + _FIRST_SLACK, _BLIND_TRY
-    )
-    done, again = run(np.arange(len(shots)), limit)
-    while len(again):
-        limit, at = _LONGER_TRY * limit, again
-        longer, again = run(at, limit)
-        for whole, part in zip(done, longer, strict=True):
-            put(whole, at, part)
-    return done
 
 
 class Round:
@@ -123,7 +73,7 @@ class Round:
 
     def next_phase(self) -> Array:
         shots, now = self.shots, self.now
-        closed = closes(shots, self.lap, now, self.plan.way, self.final_tolerance) & ~_is_overlong(shots)
+        closed = closes(shots, self.lap, now, self.plan.way, self.final_tolerance) & ~is_overlong(shots)
         if self.case.system.locked:
             # Laps among accumulating events shrink until rounding closes them, and their period with them.
             closed &= np.abs(shots.last.loop / self.loop - 1) < Threshold.SAME_LOOP

@@ -29,9 +29,11 @@ class NextLap(Record):
     earliest: Array = blank()
     probe: Array = blank(rank=1)  # see `Monodromy`
     duration: Array = blank()
+    stride: Array = blank()  # the trajectory's step where shooting began
     expected_steps: Array = blank()
     allowed_steps: Array = blank()
     ceiling: Array = blank()  # on the tolerance
+    unseen: Array = blank()  # once it has run: the error in the way to the orbit, from tangents left out
 
 
 @dataclasses.dataclass
@@ -128,6 +130,7 @@ def aim(case: Case, points: Stretch, search: Array, radius: Array) -> Shots:
             typical=typical_size(case, points.sign, points.low, points.high),
             radius=radius,
             duration=points.duration,
+            stride=points.h,
             allowed_steps=search * np.maximum(more_steps(points.tolerance, tolerance), 1),
             ceiling=tolerance,
         ),
