@@ -15,6 +15,8 @@ import sys
 from pathlib import Path
 from unittest import mock
 
+from sphinx import addnodes
+
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
 
@@ -31,7 +33,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["html_image"]
 myst_heading_anchors = 3
 highlight_language = "text"
-smartquotes = False  # the prime in x' is no quotation mark
+smartquotes_action = "D"  # dashes only: the prime in x' is no quotation mark
 
 default_role = "literal"
 autodoc_member_order = "bysource"
@@ -40,6 +42,7 @@ napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
+html_static_path = html_css_files = ["site.css"]
 html_title = f"jaxdyn {release}"
 html_copy_source = html_show_copyright = html_use_index = html_domain_indices = False
 
@@ -47,6 +50,7 @@ html_copy_source = html_show_copyright = html_use_index = html_domain_indices = 
 def setup(app):
     app.connect("source-read", _complete)
     app.connect("autodoc-process-signature", _public_signature)
+    app.connect("doctree-read", _hide_private_modules)
     app.connect("build-finished", _add_index)
 
 
@@ -112,6 +116,12 @@ def _public_signature(app, kind, name, value, options, signature, result):
     given = inspect.signature(value).parameters.values() if value in (jaxdyn.Model, jaxdyn.Reset) else ()
     public = [each.replace(annotation=each.empty) for each in given if not each.name.startswith("_")]
     return str(inspect.Signature(public)).replace("<factory>", "{}") if public else "", None
+
+
+def _hide_private_modules(app, tree):
+    for prefix in list(tree.findall(addnodes.desc_addname)):
+        if "._" in prefix.astext():
+            prefix.parent.remove(prefix)
 
 
 def _add_index(app, error):
