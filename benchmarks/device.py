@@ -8,6 +8,7 @@ device. The times are those of the device that is named: under PoCL, a CPU's.
 
 import argparse
 import collections
+import dataclasses
 import math
 import pathlib
 import re
@@ -40,19 +41,33 @@ COUNTS, KERNELS = collections.Counter(), {}
 
 
 def meter():
-    """Has every launch and transfer counted, and every kernel kept."""
-    launch, copy, compiled = launcher.Launcher.launch, workspace.Workspace.copy, runner.Runner.compiled
+    """Has every launch, transfer and step counted, and every kernel kept."""
+    launch, run, copy = launcher.Launcher.launch, launcher.Launcher.run, workspace.Workspace.copy
+    call, compiled, of_call = runner.Runner.__call__, runner.Runner.compiled, collections.Counter()
 
-    def counted_launch(self, space, call, threads, *rest):
+    def counted_launch(self, space, places, threads, listed, left, budget):
         began = time.perf_counter()
-        result = launch(self, space, call, threads, *rest)
+        result = launch(self, space, places, threads, listed, left, budget)
         waited = time.perf_counter()
-        if "useful" in COUNTS:
+        if "steps" in COUNTS:
             spent = np.zeros(-(-threads // launcher.WARP) * launcher.WARP, np.uint32)
-            copy(space, spent[:threads], space.lists, src_offset=4 * (1 + 2 * call[2]))
-            useful, longest = int(spent.sum()), spent.reshape(-1, launcher.WARP).max(axis=1)
-            COUNTS.update(useful=useful, issued=launcher.WARP * int(longest.sum()), company=useful * threads)
+            copy(space, spent[:threads], space.lists, src_offset=4 * (1 + 2 * places[2]))
+            taken, longest = int(spent.sum()), int(spent.reshape(-1, launcher.WARP).max(axis=1).sum())
+            of_call.update(taken=taken, issued=launcher.WARP * longest, company=taken * threads, age=budget)
             COUNTS.update(launches=1, waiting=waited - began, metering=time.perf_counter() - waited)
+        return result
+
+    def counted_run(*arguments):
+        of_call["age"] = 0
+        rows, unfinished = run(*arguments)
+        of_call["repeated"] += of_call["age"] * len(unfinished)  # the CPU starts these again
+        return rows, unfinished
+
+    def counted_call(*arguments, **inputs):
+        of_call.clear()
+        result = call(*arguments, **inputs)
+        if "steps" in COUNTS and hasattr(result, "steps"):
+            COUNTS.update(of_call, steps=result.steps.sum())
         return result
 
     def counted_copy(self, target, source, **options):
@@ -68,8 +83,12 @@ def meter():
             KERNELS[kernel] = ", ".join([signature.kernel.__name__, *traits])
         return kernel
 
-    launcher.Launcher.launch, workspace.Workspace.copy = counted_launch, counted_copy
-    runner.Runner.compiled = kept
+    launcher.Launcher.launch, launcher.Launcher.run = counted_launch, counted_run
+    runner.Runner.__call__, runner.Runner.compiled, workspace.Workspace.copy = (
+        counted_call,
+        kept,
+        counted_copy,
+    )
 
 
 def problem(name, side):
@@ -85,40 +104,43 @@ def problem(name, side):
 def classify(name, side, device):
     model, starts, params = problem(name, side)
     equations, began = trace(model), time.perf_counter()
-    return engine.classify(equations, starts, params, Settings(), device), time.perf_counter() - began
+    run = runner.Runner(device)
+    verdicts = engine.decide(Case(system_for(equations, run), starts, params, Settings(), run))
+    return verdicts, time.perf_counter() - began
 
 
 def share_row(name, side, device):
     for where in (device, None):
-        classify(name, side // 4, where)  # compiles
+        classify(name, max(side // 4, 9), where)  # compiles
     on_cpu, cpu_seconds = classify(name, side, None)
     known = None
     while known != len(KERNELS):  # again, if a rare point has had a further kernel compiled
         known = len(KERNELS)
         COUNTS.clear()
-        COUNTS["useful"] = 0
+        COUNTS["steps"] = 0
         verdicts, seconds = classify(name, side, device)
     counts, points = COUNTS.copy(), side**2
     COUNTS.clear()
     seconds, million = seconds - counts["metering"], 1e6 / points
+    useful, issued, taken = counts["taken"] - counts["repeated"], counts["issued"] or 1, counts["taken"] or 1
     return (
         f"| `{name}` | {points:,} | {counts['launches']:,} | {counts['launches'] * million:,.0f} "
         f"| {counts['bytes'] * million / 1e9:.1f} | {(seconds - counts['waiting']) * million:,.1f} "
-        f"| {counts['useful'] / counts['issued']:.0%} | {counts['company'] / counts['useful']:,.0f} "
+        f"| {useful / counts['steps']:.0%} | {useful / issued:.0%} | {counts['company'] / taken:,.0f} "
         f"| {points / seconds:,.0f} | {points / cpu_seconds:,.0f} "
         f"| {(verdicts.outcome != on_cpu.outcome).sum()} |"
     )
 
 
-def race_row(name, device):
+def race_row(name, device, is_gpu):
     """Whole calls, with their transfers."""
-    model, starts, params = problem(name, RACE_SIDES[device.is_gpu])
+    model, starts, params = problem(name, RACE_SIDES[is_gpu])
     run, count = runner.Runner(device), starts.shape[1]
     system = system_for(trace(model), run)
     case = Case(system, starts, params, Settings(), run)
     inputs = legs.kernel_inputs(case, legs.set_off(case, np.arange(count))[0], 0)
     limits = {"steps": np.full(count, float(RACE_STEPS)), "until": np.full(count, np.inf)}
-    context, group = devices.context_of(device), 64 if device.is_gpu else 1
+    context, group = devices.context_of(device), 64 if is_gpu else 1
     peer = with_opencl.prepare(name, len(starts), model.nonnegative, context, group)
     racers = [lambda: run(travel, system, Method(), **inputs, **limits).t, lambda: peer(RACE_STEPS, **inputs)]
     ours, theirs = (racer() for racer in racers)
@@ -163,25 +185,25 @@ def main():
     if not isinstance(device, devices.Device):
         parser.error("give an OpenCL device")
     print(f"{device}, {'a GPU' if device.is_gpu else 'which is not a GPU'}; {device.driver}")
-    if not device.is_gpu:
-        # Its slowness would cut more launches than a GPU's, and so pack the warps better.
-        launcher.LAUNCH_SECONDS = math.inf
+    if not (is_gpu := device.is_gpu):
+        # It is fed as a GPU is. Its slowness would cut more launches, and so pack the warps better.
+        device, launcher.LAUNCH_SECONDS = dataclasses.replace(device, is_gpu=True), math.inf
     meter()
     kernels = []
 
     def shares():
         for name in arguments.only:
             KERNELS.clear()
-            yield share_row(name, arguments.side or SIDES[name][device.is_gpu], device)
+            yield share_row(name, arguments.side or SIDES[name][is_gpu], device)
             kernels.extend((name, title, kernel.source) for kernel, title in KERNELS.items())
 
     if "shares" not in arguments.skip:
         columns = ["Points", "Launches", "For a million points: launches", "GB moved", "Host seconds"]
-        columns += ["Useful lane-steps", "Threads a launch", "Points a second", "On one core, by LLVM"]
-        table([*columns, "Other outcomes"], shares())
+        columns += ["Steps on the device", "Useful lane-steps", "Threads a launch", "Points a second"]
+        table([*columns, "On one core, by LLVM", "Other outcomes"], shares())
     if "race" not in arguments.skip:
         columns = ["Million steps a second", "Hand-written", "Ratio", "Difference in the time reached"]
-        table(columns, (race_row(name, device) for name in arguments.only))
+        table(columns, (race_row(name, device, is_gpu) for name in arguments.only))
     if "registers" not in arguments.skip and shutil.which("nvcc"):
         columns = ["Kernel", "Operations", "Registers for sm_80", "Bytes spilled"]
         table(columns, (registers_row(*each) for each in kernels))

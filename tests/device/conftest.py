@@ -3,7 +3,12 @@ import dataclasses
 import pytest
 
 from jaxdyn import JaxdynError
-from jaxdyn._backend.opencl import devices
+from jaxdyn._backend.opencl import devices, twin
+
+
+@pytest.fixture(autouse=True)
+def _no_point_is_left_to_the_cpu(monkeypatch):
+    monkeypatch.setattr(twin, "FEW", 0)
 
 
 @pytest.fixture(scope="session")

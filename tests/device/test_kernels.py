@@ -15,7 +15,8 @@ from native import programs
 
 import jaxdyn
 from jaxdyn._backend import runner
-from jaxdyn._backend.opencl import kernel, launcher, source, workspace
+from jaxdyn._backend.llvm import machine
+from jaxdyn._backend.opencl import kernel, launcher, source, twin, workspace
 from jaxdyn._backend.signature import Signature, layout
 from jaxdyn._backend.xla import XlaKernel
 from jaxdyn._model.equations import trace
@@ -81,6 +82,11 @@ def count_down(device):
     return lambda n, k=0: compiled({"n": n, "k": k + 0 * n}, [(0, len(n))])[0]
 
 
+# A driver that rounds every product.
+UNFUSED = """#define EXACT(name) LOOSE_##name
+#define LOOSE_fma(a, b, c) ((a) * (b) + (c))
+#define LOOSE_fabs fabs
+"""
 NUMBERS = np.arange(1, 301)
 STEPS = [plain_collatz(n)[0] for n in NUMBERS.tolist()]
 
@@ -144,6 +150,31 @@ def test_a_result_does_not_depend_on_where_the_launches_are_cut(device, launches
         assert len(launches) > least
         assert launches == sorted(launches, reverse=True)
         assert launches[-1] < 50
+
+
+@pytest.mark.parametrize("exact", [True, False])
+def test_the_cpu_finishes_a_gpu_s_last_points_if_it_has_the_same_bits(gpu, launches, monkeypatch, exact):
+    def function(n, x):
+        steps = collatz(n)[0]
+        # A chaotic map with products both fused and not, and a number that falls to be subnormal.
+        step = lambda _, z: (jnp.sin(3 * z[0]) - 0.1 * z[0] * z[0] + z[0] / 7, z[1] * 1e-3)  # noqa: E731
+        return lax.fori_loop(0, steps, step, (x, x))
+
+    if not (machine.host().supported and machine.host().fuses):
+        pytest.skip("this processor cannot round as a GPU does")
+    if not exact:
+        monkeypatch.setattr(source, "_PRELUDE", source._PRELUDE + "#undef EXACT\n" + UNFUSED)
+    monkeypatch.setattr(twin, "FEW", 64)
+    inputs = [NUMBERS, np.linspace(0.1, 0.9, len(NUMBERS))]
+    compiled = programs.compiled_for(gpu, function, inputs)
+    on_the_device = compiled(dict(enumerate(inputs)), [(0, len(NUMBERS))])
+    assert ((on_the_device[1] > 0) & (on_the_device[1] < 1e-308)).any()
+    assert min(launches) <= 64
+    launches.clear()
+    for count in (len(NUMBERS), 30):
+        again = compiled({name: each[:count] for name, each in enumerate(inputs)}, [(0, count)])
+        np.testing.assert_array_equal(again, np.array(on_the_device)[:, :count])
+    assert (min(launches) > 64) == exact
 
 
 def test_only_rows_that_differ_from_what_the_device_has_are_sent(count_down, fresh_workspace, monkeypatch):

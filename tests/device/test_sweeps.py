@@ -12,7 +12,7 @@ from zoo import harness
 from zoo.systems import SYSTEMS
 
 import jaxdyn
-from jaxdyn._backend.opencl import devices, launcher
+from jaxdyn._backend.opencl import devices, launcher, twin
 from jaxdyn._cli import main
 from jaxdyn._outcomes import Outcome
 from jaxdyn._sweep import helper, pace, trial
@@ -89,6 +89,7 @@ def test_a_gpu_that_wins_is_announced_recorded_and_kept(
     assert_closed_form(rows)
 
     monkeypatch.delattr(trial, "time_cpu")
+    monkeypatch.setattr(twin, "FEW", 16)  # which changes no row
     assert_frame_equal(resumed(), rows, check_exact=True)
     assert launches
     assert "the sweep began on it" in capsys.readouterr().err

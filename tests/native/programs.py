@@ -17,7 +17,9 @@ from jax import lax
 from jaxdyn._backend.graph.program import program_of
 from jaxdyn._backend.llvm import machine
 from jaxdyn._backend.opencl import source
+from jaxdyn._backend.opencl.fusing import fused
 from jaxdyn._backend.opencl.kernel import DeviceKernel
+from jaxdyn._backend.opencl.twin import twin_code
 from jaxdyn._backend.signature import Unsupported, layout
 from jaxdyn._sweep.devices import find_devices
 
@@ -190,8 +192,11 @@ def compiled_for(device, function, inputs):
     """The function of one point as an OpenCL kernel, which gives a list of arrays."""
     with jax.enable_x64(True):
         jaxpr = jax.make_jaxpr(by_lane(function))(*(each[..., :1] for each in inputs))
-        text = source.write(program_of(jaxpr, fuses=True))
-    return DeviceKernel(device, text, lambda *results: results, layout(dict(enumerate(jaxpr.out_avals))))
+        program = fused(program_of(jaxpr, fuses=True))
+    text, twin = source.write(program), twin_code(program) if device.is_gpu else None
+    return DeviceKernel(
+        device, text, twin, lambda *results: results, layout(dict(enumerate(jaxpr.out_avals)))
+    )
 
 
 def on_device(device, function, inputs):

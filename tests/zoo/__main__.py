@@ -4,6 +4,8 @@ import argparse
 import sys
 import time
 
+from jaxdyn._backend.opencl import twin
+
 from .harness import run
 from .systems import SYSTEMS
 
@@ -11,6 +13,7 @@ parser = argparse.ArgumentParser(prog="python -m zoo", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME")
 parser.add_argument("--device", help="as for jaxdyn sweep")
 arguments, faulty = parser.parse_args(), 0
+twin.FEW = 0  # or a GPU would leave so few points to the CPU
 for name in arguments.names or SYSTEMS:
     began = time.process_time()
     results = run(SYSTEMS[name], arguments.device)

@@ -76,11 +76,14 @@ def write_source(jaxpr: Any, registers: int, target: Target) -> Source:
     return source_of(program_of(jaxpr, fuses=target.fuses), registers, target)
 
 
-def source_of(program: Program, registers: int, target: Target) -> Source:
-    """In a short program each value is spread across `registers` vector registers."""
+def source_of(program: Program, registers: int, target: Target, strict: bool = False) -> Source:
+    """In a short program each value is spread across `registers` vector registers.
+
+    `strict` code has the results of IEEE 754: it fuses nothing of its own accord, and flushes nothing.
+    """
     live = program.live
     lanes = target.width * (registers if len(live) < _SHORT else 1)
-    return Source(*module.write(program, lanes, target.architecture), lanes, len(live), target)
+    return Source(*module.write(program, lanes, target.architecture, strict), lanes, len(live), target)
 
 
 def compile_source(source: Source) -> Code:

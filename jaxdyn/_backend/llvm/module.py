@@ -42,12 +42,12 @@ _RARELY = '!0 = !{!"branch_weights", i32 1, i32 1000000}'
 ARCHITECTURES = tuple(_FLUSHING)
 
 
-def write(program: Program, lanes: int, architecture: str) -> tuple[str, list[str]]:
+def write(program: Program, lanes: int, architecture: str, strict: bool = False) -> tuple[str, list[str]]:
     """The module, and the functions of the C library that it calls."""
     transfers = Transfers(program)
     program = program._replace(live=transfers.live)
     written = InMemory(program) if len(program.live) > LONG else InRegisters(program)
-    declarations, flush, restore = _FLUSHING[architecture]
+    declarations, flush, restore = ("", "", "") if strict else _FLUSHING[architecture]
     called = sorted(set(re.findall(r"call (<.*?>|i1) @([^(]+)\((.*)\)", _calls(written.templates))))
     helpers = [
         declarations,
@@ -86,7 +86,8 @@ def write(program: Program, lanes: int, architecture: str) -> tuple[str, list[st
         ret void
         }}
     """
-    return "\n".join([text, *written.functions, *helpers]).replace(LANES, str(lanes)), library
+    text = "\n".join([text, *written.functions, *helpers]).replace(LANES, str(lanes))
+    return text.replace(" contract ", " ") if strict else text, library
 
 
 def _calls(templates: set[str]) -> str:

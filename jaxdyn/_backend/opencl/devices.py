@@ -97,7 +97,7 @@ def failure(device: Device, error: Exception) -> JaxdynError:
     return JaxdynError(f"{device} failed ({error}). {advice}, with device='cpu' if it fails again.")
 
 
-def is_out_of_memory(error: Exception) -> bool:
+def is_out_of_memory(error: BaseException) -> bool:
     cl = opencl()
     # Some drivers give the vaguer of these codes when a buffer does not fit.
     codes = cl.status_code.OUT_OF_RESOURCES, cl.status_code.OUT_OF_HOST_MEMORY

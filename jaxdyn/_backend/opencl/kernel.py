@@ -9,13 +9,16 @@ import numpy as np
 
 from .. import guard
 from ..graph.program import kernel_program, tracing
+from ..llvm.machine import Code
 from ..signature import Layout, Signature, Unsupported
 from . import devices
 from .devices import Device
 from .expressions import words
+from .fusing import fused
 from .launcher import WARP, Launcher
 from .source import Source, write
-from .workspace import Workspace, workspace_on
+from .twin import Twin, twin_code
+from .workspace import workspace_on
 
 # A longer kernel's values live in memory and not in registers, and a driver takes minutes to compile it.
 MOST_OPERATIONS = 40_000
@@ -25,9 +28,15 @@ class DeviceKernel:
     lanes = WARP
 
     def __init__(
-        self, device: Device, source: Source, result_type: Callable[..., Any], outputs: Layout
+        self,
+        device: Device,
+        source: Source,
+        twin: Code | None,
+        result_type: Callable[..., Any],
+        outputs: Layout,
     ) -> None:
-        self.source, self._device, self._result_type, self._outputs = source, device, result_type, outputs
+        self.source, self._device, self._parts = source, device, (source, twin, result_type, outputs)
+        self._twin = Twin(twin) if twin and device.is_gpu else None
         cl = devices.opencl()
         try:
             self._launcher = Launcher(source, device)
@@ -52,14 +61,16 @@ class DeviceKernel:
             program, result_type, outputs = kernel_program(signature, fuses=True)
             if len(program.live) > MOST_OPERATIONS:
                 raise Unsupported("too many operations")
-            source = write(program)
-        if not source.has_loops and signature.kernel is not guard.checked:
+            source = write(program := fused(program))
+        if signature.kernel is guard.checked:
+            return cls(device, source, None, result_type, outputs)
+        if not source.has_loops:
             raise Unsupported("a kernel with no loop, which the host computes faster than it could send it")
-        return cls(device, source, result_type, outputs)
+        return cls(device, source, twin_code(program), result_type, outputs)
 
     def stored(self) -> Any:
-        """The text. Drivers keep their own caches of machine code."""
-        return self.source, self._result_type, self._outputs
+        """With the text, as drivers keep their own caches of machine code."""
+        return self._parts
 
     def __call__(
         self,
@@ -68,48 +79,42 @@ class DeviceKernel:
         check: Callable[[], None] = lambda: None,
     ) -> Any:
         """`check` is called between launches, and may raise to end the call."""
-        count = next(iter(inputs.values())).shape[-1]
-        arrays = [_rows_of(array) for array in inputs.values()]
-        given = [arrays[array][row] for array, row in self.source.loads]
-        results = [np.empty((*shape, count), kind) for _, shape, kind in self._outputs]
-        wanted = [row.view(f"u{row.itemsize}") for array in results for row in _rows_of(array)]
-        cl = devices.opencl()
+        (result_type, outputs), arrays = self._parts[2:], list(inputs.values())
+        results = [np.empty((*shape, arrays[0].shape[-1]), kind) for _, shape, kind in outputs]
         try:
-            space = workspace_on(self._device)
             for first, last in pieces:
                 while first < last:
-                    first = self._some(space, given, wanted, first, last, check)
-        except cl.Error as error:
-            raise devices.failure(self._device, error) from error
-        return self._result_type(*results)
-
-    def _some(
-        self,
-        space: Workspace,
-        given: list[np.ndarray],
-        wanted: list[np.ndarray],
-        first: int,
-        last: int,
-        check: Callable[[], None],
-    ) -> int:
-        """Computes as many of the points as the memory holds, and gives the first of the others."""
-        batches = math.ceil((last - first) / max(self._launcher.points_that_fit(space), 1))
-        count = math.ceil((last - first) / batches)
-        part = slice(first, first + count)
-        try:
-            computed = self._launcher.run(space, [words(row[part]) for row in given], count, check)
+                    given, wanted = ([each[..., first:last] for each in some] for some in (arrays, results))
+                    first += self._batch(given, wanted, check)
         except devices.opencl().Error as error:
-            space.release()
-            if not devices.is_out_of_memory(error) or self._launcher.points_that_fit(space) <= WARP:
-                raise
-            space.most_words //= 2
-            return first
-        except BaseException:
-            space.release()  # a launch may be under way, and its counter unread
-            raise
-        for row, place in zip(wanted, self.source.results, strict=True):
-            row[part] = computed[place] if isinstance(place, int) else place
-        return part.stop
+            raise devices.failure(self._device, error) from error
+        return result_type(*results)
+
+    def _batch(self, inputs: list[np.ndarray], results: list[np.ndarray], check: Callable[[], None]) -> int:
+        """Computes as many of the first points as the memory holds, and says how many that was."""
+        space, count = workspace_on(self._device), inputs[0].shape[-1]
+        fitting = max(self._launcher.points_that_fit(space), 1)
+        count, spared = math.ceil(count / math.ceil(count / fitting)), self._twin.takes if self._twin else 0
+        inputs, results = ([each[..., :count] for each in some] for some in (inputs, results))
+        if count <= spared:
+            unfinished = np.arange(count)
+        else:
+            given = list(map(_rows_of, inputs))
+            rows = [words(given[array][row]) for array, row in self.source.loads]
+            try:
+                computed, unfinished = self._launcher.run(space, rows, count, spared, check)
+            except BaseException as error:
+                space.release()  # a launch may be under way, and its counter unread
+                if fitting <= WARP or not devices.is_out_of_memory(error):
+                    raise
+                space.most_words //= 2
+                return 0
+            wanted = (row for array in results for row in _rows_of(array.view(f"u{array.itemsize}")))
+            for row, place in zip(wanted, self.source.results, strict=True):
+                row[:] = computed[place] if isinstance(place, int) else place
+        if self._twin:
+            self._twin.finish(inputs, results, unfinished, check)
+        return count
 
 
 def _rows_of(array: np.ndarray) -> np.ndarray:

@@ -42,16 +42,18 @@ class Launcher:
         return space.most_words // max(len(source.loads) + source.computed + 1, source.saved)
 
     def run(
-        self, space: Workspace, rows: Sequence[np.ndarray], count: int, check: Callable[[], None]
-    ) -> np.ndarray:
-        """The rows of words that the kernel computes from these. `check` may raise, between launches."""
+        self, space: Workspace, rows: Sequence[np.ndarray], count: int, spared: int, check: Callable[[], None]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of words that the kernel computes from these, and the points that it has not finished.
+
+        It stops once no more than `spared` are left. `check` may raise, between launches.
+        """
         source = self._source
-        space.reserve(
-            1 + (2 + count) * len(rows) + source.computed * count, source.saved * count, 1 + 3 * count
-        )
+        words = 1 + (2 + count) * len(rows) + source.computed * count
+        space.reserve(words, source.saved * count, 1 + 3 * count)
         head, out = space.send(rows)
         live, listed, left, done, wanted = count, 0, 1, 0, FIRST_ITERATIONS
-        while live:
+        while live > spared or not listed:
             check()
             allowed = min(LAUNCH_SECONDS / (self._cost * max(live, self._width)), _MOST_ITERATIONS)
             budget = max(1, int(min(allowed, wanted) if live > WARP else allowed))
@@ -60,7 +62,7 @@ class Launcher:
             self._learn(seconds / budget, before, live)
             listed, left, done = left, 1 + count if left == 1 else 1, done + budget
             wanted = max(FIRST_ITERATIONS, int(done * (_UNTIL_ENDING if live == count else _WHILE_ENDING)))
-        return space.receive(source.computed, count)
+        return space.receive(source.computed, count), space.listed(listed, live)
 
     def launch(
         self, space: Workspace, call: tuple[int, int, int], threads: int, listed: int, left: int, budget: int

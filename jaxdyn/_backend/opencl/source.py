@@ -2,8 +2,7 @@
 
 A thread has `fuel` for so many iterations. When that runs out it saves the values that its loops carry, and
 adds its point to a list. The next launch has a thread for each point on the list, which computes everything
-outside the loops again and restores the rest. A compiler may copy code and fuse the copies differently, so
-all fusing is done here and none is allowed to it: a result does not depend on where the cuts fall.
+outside the loops again and restores the rest.
 
 The kernel's buffers, of which the first three hold words:
 
@@ -15,14 +14,13 @@ The kernel's buffers, of which the first three hold words:
               and the iterations that each thread made, at `spent`
 """
 
-import collections
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..graph.nodes import FLOAT, Block, Node, needed
+from ..graph.nodes import Block, Node, needed
 from ..graph.program import Program
 from .expressions import c_type, expression, from_word, literal, to_word, words
 
@@ -91,9 +89,10 @@ class Source(NamedTuple):
 
 
 def write(program: Program) -> Source:
+    """Its compiler may fuse nothing; see `fusing`."""
     writer = _Writer(program)
     body = list(writer.lines(program.graph.root.items, cut=True))
-    stores = sorted((node for node in program.live if node.operation == "store"), key=_detail)
+    stores = sorted((node for node in program.live if node.operation == "store"), key=lambda x: x.detail)
     values = [store.operands[0] for store in stores]
     rows = {node: row for row, node in enumerate(dict.fromkeys(x for x in values if x.constant is None))}
     body += [
@@ -114,11 +113,6 @@ def write(program: Program) -> Source:
     )
 
 
-def _detail(node: Node) -> tuple[int, int]:
-    assert isinstance(node.detail, tuple)
-    return node.detail
-
-
 def _word(node: Node) -> np.uint64:
     return words(np.array([node.constant]))[0]
 
@@ -129,10 +123,7 @@ class _Writer:
         self.saved = 1
         self._live, self._loops = program.live, 0
         self._names: dict[Node, str] = {}
-        self._uses = collections.Counter(operand for node in program.live for operand in node.operands)
         self._table_starts = [0, *itertools.accumulate(map(len, program.graph.tables))]
-        self._fused = {node: at for node in program.live if (at := self._product_in(node)) is not None}
-        self._unwritten = {node.operands[at] for node, at in self._fused.items()}
 
     def name(self, node: Node) -> str:
         if node not in self._names:
@@ -145,7 +136,7 @@ class _Writer:
         for item in items:
             if isinstance(item, Block):
                 yield from self._loop(item, cut, item is not loops[-1]) if item in loops else ()
-            elif item in self._live and item.operation != "store" and item not in self._unwritten:
+            elif item in self._live and item.operation != "store":
                 yield f"const {c_type(item.dtype)} {self.name(item)} = {self._value(item)};"
 
     def _loops_in(self, items: list[Node | Block]) -> list[Block]:
@@ -153,27 +144,14 @@ class _Writer:
 
     def _value(self, node: Node) -> str:
         if node.operation == "load":
-            self.loads.append(_detail(node))
+            self.loads.append(node.detail)
             return from_word(f"GIVEN({len(self.loads) - 1})", node.dtype)
-        if node in self._fused:
-            at, sign = self._fused[node], "-" * (node.operation == "subtract")
-            (a, b), c = map(self.name, node.operands[at].operands), self.name(node.operands[1 - at])
-            return f"EXACT(fma)({sign}{a}, {b}, {c})" if at else f"EXACT(fma)({a}, {b}, {sign}{c})"
         operands = list(map(self.name, node.operands))
         if node.operation == "copy":
             return f"{operands[0]}_carried"
         if node.operation == "look_up":
-            assert isinstance(node.detail, int)
             return from_word(f"tables[{self._table_starts[node.detail]} + {operands[0]}]", node.dtype)
         return expression(node, operands)
-
-    def _product_in(self, node: Node) -> int | None:
-        """The place of the term of a sum that is a product, and has no other use."""
-        if node.operation in ("add", "subtract") and node.dtype == FLOAT:
-            for at, term in enumerate(node.operands):
-                if term.operation == "multiply" and self._uses[term] == 1 and term.block is node.block:
-                    return at
-        return None
 
     def _loop(self, block: Block, cut: bool, followed: bool) -> Iterator[str]:
         assert block.going is not None

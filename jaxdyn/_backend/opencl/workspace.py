@@ -101,6 +101,12 @@ class Workspace:
         before, self.counted = self.counted, int(counter[0])
         return (self.counted - before) % 2**32
 
+    def listed(self, start: int, count: int) -> np.ndarray:
+        entries = np.empty(count, np.uint32)
+        if count:
+            self.copy(entries, self.lists, src_offset=4 * start)
+        return entries
+
     def copy(self, target: Any, source: Any, **options: Any) -> None:
         # An event that is dropped waits for its transfer.
         self._last_transfer = self._cl.enqueue_copy(self.queue, target, source, **options)
