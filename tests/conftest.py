@@ -13,6 +13,7 @@ def pytest_configure(config):
     if "JAXDYN_CACHE_DIR" not in os.environ:
         config.stash[_cache] = tempfile.TemporaryDirectory(prefix="jaxdyn-tests-")
         os.environ["JAXDYN_CACHE_DIR"] = config.stash[_cache].name
+        os.environ.setdefault("POCL_CACHE_DIR", os.path.join(config.stash[_cache].name, "pocl"))
 
 
 @pytest.fixture(autouse=True, scope="session")

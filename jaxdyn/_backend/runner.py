@@ -34,7 +34,8 @@ _FALLBACK = "xla"
 _STEPS_IN_A_CALL = 4_000_000
 _KEPT_IN_MEMORY = 512
 # The points that a pool takes in at a time.
-CPU_POOL, GPU_POOL = 16_384, 262_144
+# Under OpenCL several workers share a device, and each has its own.
+CPU_POOL, OPENCL_POOL, GPU_POOL = 16_384, 65_536, 262_144
 
 _compiled: collections.OrderedDict[Hashable, Compiled] = collections.OrderedDict()
 _locks: dict[Hashable, threading.Lock] = {}
@@ -50,7 +51,7 @@ class Runner:
         self.device = device or _cpu()
         self.backends = _backends_for(self.device)
         self.native = self.backends[0] == "llvm"
-        self.pool = CPU_POOL if self.device.platform == "cpu" else GPU_POOL
+        self.pool = {"cpu": CPU_POOL, "opencl": OPENCL_POOL}.get(self.device.platform, GPU_POOL)
         self._stop = stop
 
     def __call__(

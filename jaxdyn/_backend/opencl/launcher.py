@@ -24,8 +24,9 @@ _MOST_ITERATIONS = 2**30
 class Launcher:
     def __init__(self, source: Source, device: Device) -> None:
         cl, context = opencl(), context_of(device)
-        with warnings.catch_warnings(action="ignore", category=cl.CompilerWarning):
-            self._kernel = cl.Kernel(cl.Program(context, source.text).build(["-w"]), ENTRY)
+        # Some drivers always have something to say. A filter cannot be set for one thread, and taken back.
+        warnings.filterwarnings("ignore", "Non-empty compiler output", cl.CompilerWarning)
+        self._kernel = cl.Kernel(cl.Program(context, source.text).build(["-w"]), ENTRY)
         self._kernel.set_scalar_arg_dtypes([None] * 4 + [np.uint32] * 9)
         flags = cl.mem_flags.READ_ONLY | cl.mem_flags.COPY_HOST_PTR
         self._tables = cl.Buffer(context, flags, hostbuf=source.tables)
