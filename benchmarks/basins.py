@@ -1,15 +1,21 @@
 """Basins as whole processes: time, peak memory and the fractions found. python benchmarks/basins.py
 
 Each case runs `jaxdyn basins` twice, first with an empty compilation cache and then with a warm one.
+A second table has the CPU time of grouping beside that of the sweep on one core, both compiled already.
 """
 
 import argparse
 import os
 import tempfile
+import time
+import warnings
 from pathlib import Path
 
+import grouping_cases
 import pandas as pd
 from contenders.memory import run_command
+
+import jaxdyn
 
 MODELS = """
 import jax.numpy as jnp
@@ -50,12 +56,41 @@ CASES = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
+    known = [*CASES, *grouping_cases.CASES]
+    parser.add_argument("cases", nargs="*", default=known, help=", ".join(known))
     parser.add_argument("--points", type=int, default=10_000, help="starts of the pendulum and of Duffing")
     parser.add_argument("--side", type=int, default=1024, help="starts along each side of the map")
+    parser.add_argument("--starts", type=int, default=1024, help="of each case that times the grouping")
     args = parser.parse_args()
+    if unknown := [name for name in args.cases if name not in known]:
+        parser.error(f"There is no case {unknown[0]}. The cases are {', '.join(known)}.")
+    if names := [name for name in args.cases if name in CASES]:
+        whole_processes(names, args)
+    if names := [name for name in args.cases if name not in CASES]:
+        print("\n| Case | Starts | Attractors | Known | Sweep, s | Grouping, s | Grouping over sweep |")
+        print("|---|" + "--:|" * 6)
+    for name in names:
+        grouping(name, args.starts)
+
+
+def grouping(name, starts):
+    model, box, known = grouping_cases.CASES[name]
+    with warnings.catch_warnings(action="ignore", category=jaxdyn.ReductionWarning):
+        for count in (min(starts, 32), starts):  # the first compiles
+            began = time.process_time()
+            atlas = jaxdyn.sweep(model, jaxdyn.sample(count, **box), workers=1, progress=False)
+            swept = time.process_time()
+            found = len(jaxdyn.basins(atlas).attractors)
+    sweep, group = swept - began, time.process_time() - swept
+    print(
+        f"| {name} | {starts:,} | {found} | {known} | {sweep:.2f} | {group:.2f} | {group / sweep:.2f} |",
+        flush=True,
+    )
+
+
+def whole_processes(names, args):
     rows = []
-    for name in args.cases:
+    for name in names:
         arguments, known, target = CASES[name]
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch)

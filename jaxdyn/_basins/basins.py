@@ -89,7 +89,7 @@ def _computed(atlas: Atlas, model: Model | None) -> Basins:
         for values, rows in zip(source.values, source, strict=True):
             space = Space.of(record, rows.sample(SAMPLE))
             varied = dict(zip(source.names, values, strict=True))
-            orbits = Orbits(record, model, equations, varied, one_of_many=len(source.values) > 50)
+            orbits = Orbits(record, model, equations, varied)
             place, fates, summary = _survey(record, rows, values, space, orbits)
             done = 0
             for records in rows.windows():

@@ -28,11 +28,22 @@ def cycles(rows: Rows, space: Space, orbits: Orbits) -> list[Rows]:
         period = records["period"][:, None]
         return np.hstack([period, space.summary(records)]), np.hstack([_CYCLE_ERROR * period, errors])
 
-    return [twin for alike in split_at_gaps(rows, describe) for twin in _twins(alike, space, orbits)]
+    groups = split_at_gaps(rows, describe)
+    doubtful = [each.first() for each in groups if _may_have_twins(each, space)]
+    orbits.prepare([first for first in doubtful if not orbits.forcing_period(first)])
+    return [twin for alike in groups for twin in _twins(alike, space, orbits)]
 
 
 def _cycle_errors(records: np.ndarray, space: Space) -> np.ndarray:
     return _CYCLE_ERROR * space.extent(records) + 1e-6 * space.size * ~space.populations
+
+
+def _may_have_twins(rows: Rows, space: Space) -> bool:
+    """Without forcing. In a plane, two cycles with the same figures would cross."""
+    first = rows.first()
+    rotating = np.isnan(first["mean"])
+    moving = rotating | (first["max"] - first["min"] > _cycle_errors(first, space))
+    return len(rows) > 1 and (moving.sum() > 2 or rotating.sum() >= 2)
 
 
 def _twins(rows: Rows, space: Space, orbits: Orbits) -> list[Rows]:
@@ -52,11 +63,8 @@ def _twins(rows: Rows, space: Space, orbits: Orbits) -> list[Rows]:
             return places
         if len(places) == visits and len(rows) >= 8 * visits:
             return [rows]
-    else:
-        rotating = np.isnan(first["mean"])
-        moving = rotating | (first["max"] - first["min"] > _cycle_errors(first, space))
-        if len(rows) == 1 or (moving.sum() <= 2 and rotating.sum() < 2):
-            return [rows]  # in a plane, two such cycles would cross
+    elif not _may_have_twins(rows, space):
+        return [rows]
     return _by_orbit(rows, space, orbits, unit)
 
 
@@ -69,7 +77,7 @@ def _by_orbit(rows: Rows, space: Space, orbits: Orbits, unit: np.ndarray) -> lis
         orbit = orbits.cycle(rows[farthest : farthest + 1].first(), space, unit)
         if orbit is None:
             return [rows]
-        to_orbit = _distances(rows, KDTree(space.embed(orbit, unit)), space, unit)
+        to_orbit = _distances(rows, KDTree(space.embed(orbit, unit), balanced_tree=False), space, unit)
         labels[to_orbit < distances] = number
         distances = np.minimum(distances, to_orbit)
     return rows.split(labels)

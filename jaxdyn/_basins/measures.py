@@ -12,6 +12,7 @@ from .rows import Rows
 from .space import SAMPLE, Space
 
 _BOX = 5  # points along each side
+_FIRST_SEARCHES = 8
 _UNKNOWN = DIVERGENT - 1  # this and any lower fate says nothing of where a start goes
 MAP_MEASURES = ("basin_entropy", "boundary_basin_entropy", "uncertainty_exponent")
 
@@ -30,34 +31,49 @@ def least_perturbations(
         return np.where(space.angles, states % (2 * np.pi) % (2 * np.pi), states)  # -1e-20 takes two
 
     box = 2 * np.pi * space.angles if space.angles.any() else None
+    orbits.prepare([members.first() for attractor, members in basins if _is_loop(attractor, members, orbits)])
     trees = {
-        number: KDTree(wrapped(_outline(attractor, members, space, orbits)), boxsize=box)
+        number: KDTree(wrapped(_outline(attractor, members, space, orbits)), boxsize=box, balanced_tree=False)
         for number, (attractor, members) in enumerate(basins)
         if members.first()["outcome"] not in UNSTABLE
     }
-    for stride in (61, 1) if len(rows) > SAMPLE else (1,):  # a first bound spares most of the search
-        done = 0
-        for records in rows[::stride].windows():
-            starts, own = wrapped(records["start"]), fates[::stride][done : (done := done + len(records))]
-            low, high = starts.min(0), starts.max(0)
-            for number, tree in trees.items():
-                apart = np.maximum(low - tree.maxes, tree.mins - high)[~space.angles].max(initial=0)
-                if apart < least[number]:
-                    others = starts.compress((own != number) & (own >= DIVERGENT), axis=0)
-                    distances = tree.query(others, distance_upper_bound=least[number])[0]
-                    least[number] = distances.min(initial=least[number])
+    done = 0
+    for records in rows.windows():
+        starts, own = wrapped(records["start"]), fates[done : (done := done + len(records))]
+        low, high = starts.min(0), starts.max(0)
+        for number, tree in trees.items():
+            if np.maximum(low - tree.maxes, tree.mins - high)[~space.angles].max(initial=0) < least[number]:
+                others = starts.compress((own != number) & (own >= DIVERGENT), axis=0)
+                least[number] = _nearest(tree, others, least[number], ~space.angles)
     return np.where(np.isfinite(least), least, np.nan)
+
+
+def _nearest(tree: KDTree, points: np.ndarray, least: float, straight: np.ndarray) -> float:
+    """The least distance from the points to the tree, if it is under `least`.
+
+    A search from afar visits much of a curve, so those nearest to its box go first, and bound the rest.
+    """
+    outside = np.maximum(np.maximum(tree.mins - points, points - tree.maxes), 0)
+    floor = np.sqrt(np.square(outside) @ straight)
+    hopeful = np.flatnonzero(floor < least)
+    hopeful, count = hopeful[np.argsort(floor[hopeful])], _FIRST_SEARCHES
+    while len(hopeful):
+        least = tree.query(points[hopeful[:count]], distance_upper_bound=least)[0].min(initial=least)
+        hopeful, count = hopeful[count:][floor[hopeful[count:]] < least], 8 * count
+    return least
+
+
+def _is_loop(attractor: Attractor, members: Rows, orbits: Orbits) -> bool:
+    is_cycle = attractor.outcome == Outcome.LIMIT_CYCLE and not attractor.is_family
+    return is_cycle and not orbits.forcing_period(members.first())
 
 
 def _outline(attractor: Attractor, members: Rows, space: Space, orbits: Orbits) -> np.ndarray:
     """Points on an attractor; for a forced model, at the phase at which the starts are."""
     first = members.first()
-    if attractor.is_family:
-        return members.sample(SAMPLE)["final"]
-    if first["outcome"] == Outcome.STABLE_EQUILIBRIUM:
+    if first["outcome"] == Outcome.STABLE_EQUILIBRIUM and not attractor.is_family:
         return np.array([first["final"]])
-    is_loop = first["outcome"] == Outcome.LIMIT_CYCLE and not orbits.forcing_period(first)
-    orbit = orbits.cycle(first, space, space.extent(first)) if is_loop else None
+    orbit = orbits.cycle(first, space, space.extent(first)) if _is_loop(attractor, members, orbits) else None
     return members.sample(SAMPLE)["final"] if orbit is None else orbit
 
 

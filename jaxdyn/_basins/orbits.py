@@ -1,7 +1,7 @@
 """Attractors as sets of points, from the equations, for what an atlas's columns cannot settle."""
 
 import functools
-import warnings
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,9 +16,13 @@ from .rows import as_records
 from .space import Space
 
 if TYPE_CHECKING:
+    from .._backend.runner import Runner
     from .._model.equations import Equations
 
-_CYCLE_POINTS = 4096
+_CYCLE_POINTS, _LAP_STEPS = 4096, 500  # the fewest
+_CYCLE_TOLERANCE, _CLOUD_TOLERANCE = 1e-9, 1e-7
+_OVERLAP, _CLOSED = 0.01, 5e-3  # within this share of its period, a lap comes this near to its start
+_SIDE_BY_SIDE = 64
 _MOST_STEPS = 100_000
 
 
@@ -31,8 +35,6 @@ class Orbits:
         model: Model | None,
         equations: "Equations | None",
         varied: dict[str, float],
-        *,
-        one_of_many: bool,
     ) -> None:
         self._equations, self._kept = equations, kept(record)
         self._model = model.with_values(**varied)._afterwards() if model else None
@@ -41,7 +43,7 @@ class Orbits:
         self._params = np.array(list((record.params | varied).values()), float)
         self._forced, self._declared_period = record.forced, record.forcing_period
         self._pulsed = any("every" in reset for reset in record.resets)
-        self._one_of_many = one_of_many
+        self._laps: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
         self._counters = record.counters
         self.totals = as_matrix(record, record.totals)  # their weights
         if equations is not None and record.totals:
@@ -58,48 +60,62 @@ class Orbits:
                 return None
             turns = row["period"] / self._declared_period
             return self._declared_period if abs(turns - np.round(turns)) < 1e-9 else None
-        import jax
+        from .._system.field import rates
 
-        with jax.enable_x64(True):
-            period = float(self._equations.period(self._params))
-            times = period * np.linspace(0, 1, 23, endpoint=False)
-            rates = [
-                np.asarray(_rate(self._equations)(t, row["final"][self._kept], self._params)) for t in times
-            ]
-        return period if np.ptp(rates, axis=0).any() or self._equations.has_timed_resets() else None
+        times = self._period * np.linspace(0, 1, 23, endpoint=False)
+        y, p = (np.repeat(each[:, None], len(times), 1) for each in (row["final"][self._kept], self._params))
+        found = self._run(rates, self._equations, t=times, y=y, p=p).f
+        return self._period if np.ptp(found, axis=1).any() or self._equations.has_timed_resets() else None
+
+    def prepare(self, rows: Sequence[np.ndarray]) -> None:
+        """Follows these rows' cycles side by side, which costs little more than following one."""
+        waiting: dict[float | None, list[np.ndarray]] = {}
+        for row in rows if self._equations is not None else ():
+            if _key(row) not in self._laps:
+                waiting.setdefault(self.forcing_period(row), []).append(row)
+        for forcing, alike in waiting.items():
+            for some in np.array_split(np.array(alike), -(-len(alike) // _SIDE_BY_SIDE)):
+                period = some["period"]
+                if forcing:
+                    lap = period - forcing / 2, _MOST_STEPS, _CYCLE_TOLERANCE, period, 1, forcing
+                else:
+                    lap = (
+                        (1 + _OVERLAP) * period,
+                        _MOST_STEPS,
+                        _CYCLE_TOLERANCE,
+                        period / _LAP_STEPS,
+                        64,
+                        None,
+                    )
+                self._laps.update(zip(map(_key, some), self._courses(some, *lap), strict=True))
 
     def cycle(self, row: np.ndarray, space: Space, unit: np.ndarray) -> np.ndarray | None:
         """Points all round a row's cycle or, for a forced one, those at phase zero. None if it is lost."""
         if self._equations is None:
             return None
-        from .._trajectory.run import last_rows
-
-        forcing = self.forcing_period(row)
-        stops = np.linspace(0, row["period"], (round(float(row["period"]) / forcing) if forcing else 512) + 1)
-        if self._one_of_many or self._equations.jumps or self._equations.resets:
-            t, y = self._compiled_run(row["final"], stops, 1e-9)
+        self.prepare([row])
+        (t, y), period = self._laps[_key(row)], row["period"]
+        if forcing := self.forcing_period(row):
+            back = t > period - forcing / 2
         else:
-            t, y = self._short_run(row["final"], stops, np.where(space.populations, 1e-290, 1e-10 * unit))
-        points = space.embed(y, unit)
-        if t[-1] < stops[-1] or not np.linalg.norm(points[-1] - points[0]) < 5e-3:
-            return None
-        if forcing:
-            return y[last_rows(t, stops)]
-        length = np.concatenate([[0], np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()])
-        even = np.linspace(0, length[-1], max(_CYCLE_POINTS, int(500 * length[-1])))
-        return np.stack([np.interp(even, length, column) for column in y.T], axis=1)
+            y = y.copy()
+            y[:, space.angles] = np.unwrap(y[:, space.angles], axis=0)
+            length = np.append(0, np.linalg.norm(np.diff(space.embed(y, unit), axis=0), axis=1).cumsum())
+            length = length[: np.searchsorted(t, (1 + _OVERLAP) * period) + 1]
+            even = np.linspace(0, length[-1], max(_CYCLE_POINTS, int(500 * length[-1])))
+            t, *columns = (np.interp(even, length, each[: len(length)]) for each in (t, *y.T))
+            y, back = np.stack(columns, axis=1), t > (1 - _OVERLAP) * period
+        gaps = np.linalg.norm(space.embed(y[back], unit) - space.embed(y[0], unit), axis=1)
+        return y if (gaps < _CLOSED).any() else None
 
     def cloud(self, row: np.ndarray, steps: int = _MOST_STEPS) -> np.ndarray | None:
         """A long run on a row's attractor; for a forced one, at phase zero."""
         if self._equations is None:
             return None
-        from .._trajectory.run import last_rows
-
-        forcing = self.forcing_period(row)
-        stops = forcing * np.arange(steps // 10) if forcing else np.array([0, 1000 * row["time"]])
-        t, y = self._compiled_run(row["final"], stops, 1e-7, steps)
-        points = y[last_rows(t, stops)] if forcing else y
-        return points if len(points) >= 200 else None
+        forcing, never = self.forcing_period(row), np.full(1, np.inf)
+        run = (forcing * (steps // 10), 8, forcing) if forcing else (1000 * row["time"], 512, None)
+        y = self._courses(np.array([row]), np.full(1, run[0]), steps, _CLOUD_TOLERANCE, never, *run[1:])[0][1]
+        return y if len(y) >= 200 else None
 
     def ends(self, starts: np.ndarray) -> np.ndarray:
         """The records of a sweep from these states."""
@@ -114,36 +130,34 @@ class Orbits:
             [as_records(table, atlas._record, {}) for table in atlas._tables(atlas.columns)]
         )
 
-    def _compiled_run(
-        self, start: np.ndarray, stops: np.ndarray, rtol: float, steps: int = _MOST_STEPS
-    ) -> tuple[np.ndarray, np.ndarray]:
-        from .._trajectory.events import solution
+    @functools.cached_property
+    def _run(self) -> "Runner":
+        import jax
+
+        from .._backend.runner import Runner
+
+        return Runner(jax.local_devices(backend="cpu")[0])
+
+    @functools.cached_property
+    def _period(self) -> float:
+        import jax
 
         assert self._equations is not None
-        path = solution(self._equations, start[self._kept], self._params, stops, Settings(steps), rtol)
-        return path.t, self._whole(path.y)
+        with jax.enable_x64(True):
+            return float(self._equations.period(self._params))
 
-    def _short_run(
-        self, start: np.ndarray, stops: np.ndarray, atol: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The same by SciPy, which is round a few cycles long before a solver could be compiled."""
-        import jax
-        from scipy.integrate import LSODA
+    def _courses(self, rows: np.ndarray, *how: Any) -> list[tuple[np.ndarray, np.ndarray]]:
+        """From the rows' final states. `how` is the rest of the arguments of `courses`."""
+        from .._engine.case import Case
+        from .._engine.courses import courses
+        from .._system.structure import system_for
 
-        rate, start, atol = _rate(self._equations), start[self._kept], atol[self._kept]
-        times, states = [stops[:1]], [np.array([start])]
-        with jax.enable_x64(True), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # a failure shows as an early end
-            solver = LSODA(
-                lambda t, y: np.asarray(rate(np.float64(t), y, self._params)),
-                *(0, np.array(start), stops[-1]),
-                rtol=1e-9,
-                atol=atol,
-            )
-            while solver.status == "running" and len(times) < _MOST_STEPS and solver.step() is None:
-                times.append(np.append(stops[(stops > solver.t_old) & (stops < solver.t)], solver.t))
-                states.append(solver.dense_output()(times[-1]).T)
-        return np.concatenate(times), self._whole(np.concatenate(states))
+        assert self._equations is not None
+        starts, params = rows["final"].T[self._kept], np.repeat(self._params[:, None], len(rows), 1)
+        size = np.fmax.reduce(np.abs([rows["min"], rows["max"], rows["final"]])).T[self._kept]
+        with np.errstate(all="ignore"):
+            case = Case(system_for(self._equations, self._run), starts, params, Settings(), self._run)
+            return [(t, self._whole(y)) for t, y in courses(case, size, *how)]
 
     def _whole(self, core: np.ndarray) -> np.ndarray:
         states = np.zeros((len(core), len(self._kept)))
@@ -151,11 +165,8 @@ class Orbits:
         return states
 
 
-@functools.lru_cache(maxsize=16)
-def _rate(equations: "Equations") -> Any:
-    import jax
-
-    return jax.jit(equations.rate)
+def _key(row: np.ndarray) -> bytes:
+    return row["final"].tobytes()
 
 
 def equations_of(model: Model | None) -> "Equations | None":

@@ -18,6 +18,7 @@ _RESOLUTION = 2e-3  # of a state's unit
 _ESTIMATED = {Outcome.QUASIPERIODIC: 0.02, Outcome.CHAOS: 0.1}
 _CUT = 0.4371  # where a piece is cut; off centre, since a third attractor often lies halfway
 _DEPTH = 12
+_AS_CHEAP_AS_ONE = 24  # starts in a sweep
 _FACING_STEPS = 10_000  # along a torus or a chaotic set, in search of its nearest point
 _CLEAR = 5  # resolutions: across a smaller gap, a jump may pass for a slope
 
@@ -73,7 +74,8 @@ class Paths:
         length = self.space.wrapped(others["final"] - origin)
         first, last = self.figures(ones), self.figures(others)
         plateaus = np.zeros(len(ones), int)
-        for _ in range(_DEPTH):
+        swept: dict[bytes, np.ndarray] = {}
+        for depth in range(_DEPTH):
             gap = np.abs(last - first).max(1)
             open_ = (gap > 1) & (found[path] == Path.CONTINUOUS)
             path, origin, length, first, last, plateaus, gap = (
@@ -81,7 +83,7 @@ class Paths:
             )
             if not len(path):
                 return found
-            probes = self.orbits.ends(origin + _CUT * length)
+            probes = self._at_cuts(origin, length, _DEPTH - depth, swept)
             middle = self.figures(probes)
             # An attractor that stays put twice while its start moves has a basin of its own.
             to_an_end = np.minimum(np.abs(middle - first).max(1), np.abs(middle - last).max(1))
@@ -94,12 +96,26 @@ class Paths:
             path, plateaus = (np.tile(each[bent], 2) for each in (path, plateaus))
             origin, length, first, last = (
                 np.concatenate([before[bent], after[bent]])
-                for before, after in (
-                    (origin, origin + _CUT * length),
-                    (_CUT * length, (1 - _CUT) * length),
-                    (first, middle),
-                    (middle, last),
-                )
+                for before, after in (*_parts(origin, length), (first, middle), (middle, last))
             )
         found[path[(np.abs(last - first).max(1) > _CLEAR) & (found[path] == Path.CONTINUOUS)]] = Path.BROKEN
         return found
+
+    def _at_cuts(
+        self, origin: np.ndarray, length: np.ndarray, depths: int, swept: dict[bytes, np.ndarray]
+    ) -> np.ndarray:
+        """The records of the starts at the pieces' cuts. A small sweep also takes those that may follow."""
+        cuts = starts = origin + _CUT * length
+        if any(cut.tobytes() not in swept for cut in cuts):
+            for _ in range(depths - 1):
+                if len(starts) + 2 * len(origin) > _AS_CHEAP_AS_ONE:
+                    break
+                origin, length = map(np.concatenate, _parts(origin, length))
+                starts = np.concatenate([starts, origin + _CUT * length])
+            swept.update(zip((start.tobytes() for start in starts), self.orbits.ends(starts), strict=True))
+        return np.array([swept[cut.tobytes()] for cut in cuts])
+
+
+def _parts(origin: np.ndarray, length: np.ndarray) -> tuple[tuple[np.ndarray, np.ndarray], ...]:
+    """The first states of the parts before and after each piece's cut, and then their lengths."""
+    return (origin, origin + _CUT * length), (_CUT * length, (1 - _CUT) * length)
