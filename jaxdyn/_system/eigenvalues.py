@@ -87,4 +87,4 @@ def graded_eigenvalues(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def without(matrix: np.ndarray, states: np.ndarray) -> np.ndarray:
     """The matrix with zeros in the rows and columns of `states`."""
-    return np.where(states[:, None] | states, 0, matrix)
+    return np.where(states[:, None] | states, 0, matrix) if states.any() else matrix

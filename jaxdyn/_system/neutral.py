@@ -45,7 +45,7 @@ def unmoved(shaken: np.ndarray, ringing: np.ndarray) -> np.ndarray:
     A change δ moves an eigenvalue λ by about λ·|A⁻¹δ|, so one inverse does for the eigenvalues of them all.
     """
     inverse = shifted_solve(shaken[0], -identity(shaken.shape[1]), 0.0, False)
-    return (ringing * changes(shaken[0], inverse, list(shaken))[0] < _UNMOVED).all(axis=0)
+    return (ringing * changes(shaken[0], inverse, list(shaken[1:]))[0] < _UNMOVED).all(axis=0)
 
 
 def zero_band(shaken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -87,8 +87,10 @@ def _slow_step(
     f: np.ndarray, matrix: np.ndarray, magnitude: np.ndarray, usual: np.ndarray, least: np.ndarray
 ) -> np.ndarray:
     """Newton's step, in magnitudes. Elimination cancels a huge term between rates, and shows what it hid."""
-    unit, matrix = np.where(magnitude > 0, magnitude, 1), np.where(np.isfinite(matrix), matrix, 0)
-    least = np.where(np.isnan(least), _pace(f, matrix, unit), least)
+    unit, finite = np.where(magnitude > 0, magnitude, 1), np.isfinite(matrix)
+    matrix = matrix if finite.all() else np.where(finite, matrix, 0)
+    if np.isnan(least).any():
+        least = np.where(np.isnan(least), _pace(f, matrix, unit), least)
     shift = _USUAL_SHIFT * least + _OWN_SHIFT * np.abs(np.diagonal(matrix).T)
     # Swamped rates cannot be trusted to cancel, so the step must be small for another mix of them.
     f = np.where(np.abs(f) > _SWAMPED * usual * unit, f * uneven(len(f))[:, None], f)

@@ -20,6 +20,7 @@ _VECTOR, _MASK, _INDEX = "<# x double>", "<# x i1>", "i64"
 # What a routine is told of each array. The last two are its elements to read and to write, for each lane.
 _FACTS = ("address", "copy", "rows", "columns", "read", "written")
 _ALIGNMENT = 64
+_AHEAD = 16  # elements fetched in advance: each is on another page, where no processor looks for it
 
 
 def available() -> bool:
@@ -213,6 +214,9 @@ def _compiled(body: Callable[..., None], arguments: int) -> machine.Function:
             count = fact(argument, name)
             for element in w.range(count):
                 offset = element * points + first
+                later = offset + points * _AHEAD + (target.width - 1)
+                ahead = w.emit("ptr", f"getelementptr double, ptr {address}, i64 {later}")
+                w.lines.append(f"call void @llvm.prefetch.p0(ptr {ahead}, i32 0, i32 2, i32 1)")
                 yield copy, element, w.emit("ptr", f"getelementptr double, ptr {address}, i64 {offset}")
             if name == "read":
                 for element in w.range(count, fact(argument, "rows") * fact(argument, "columns")):
@@ -237,6 +241,7 @@ def _compiled(body: Callable[..., None], arguments: int) -> machine.Function:
             *w.variables,
             *w.lines,
             "ret void\n}",
+            "declare void @llvm.prefetch.p0(ptr, i32, i32, i32)",
             *(f"declare {_VECTOR} @llvm.{name}.v#f64({_VECTOR})" for name in ("fabs", "sqrt")),
             f"declare {_VECTOR} @llvm.masked.load.v#f64.p0(ptr, i32, {_MASK}, {_VECTOR})",
             f"declare void @llvm.masked.store.v#f64.p0({_VECTOR}, ptr, i32, {_MASK})",

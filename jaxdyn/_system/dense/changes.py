@@ -60,8 +60,9 @@ def _compare(w: Writer, *arrays: Array) -> None:
         for i in w.range(size):
             for j in w.range(size):
                 gap = w.where(absent[i] + pivot[i] + absent[j] > 0, 0, matrix[i, j] - there[i, j])
-                differs[number] += w.where(abs(gap) <= same[()] * abs(matrix[i, j]), 0, 1)
-                subtract_row(w, change, j, gap, resolvent, i, 0)
+                with w.if_any(gap != 0):
+                    differs[number] += w.where(abs(gap) <= same[()] * abs(matrix[i, j]), 0, 1)
+                    subtract_row(w, change, j, gap, resolvent, i, 0)
         sizes[number, 0] = w.sqrt(crossed(w, change, change))
         # A change that is nilpotent shows only beside the modes.
         for place, (mode, scale) in enumerate(zip((shifted, resolvent), scales, strict=True), 1):

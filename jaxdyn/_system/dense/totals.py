@@ -155,10 +155,11 @@ def _eliminate(
             with w.if_any(here := pivots[k] == w.lanes(j)):
                 for i in w.range(size):
                     column[i] = w.where(here, own[i, j], column[i])
-        for j in w.range(size):
-            with w.if_any(acts := table[k, j] != 0):
-                for i in w.range(size):
-                    own[i, j] = w.where(acts, own[i, j] - column[i] * table[k, j], own[i, j])
+        for i in w.range(size):
+            with w.if_any(acts := (column[i] != 0) & (pivot[i] == 0)):
+                for j in w.range(size):
+                    member = acts & (table[k, j] != 0)
+                    own[i, j] = w.where(member, own[i, j] - column[i] * table[k, j], own[i, j])
     for i in w.range(size):
         column[i] = 1 / unit[i]
         for j in w.range(size):
@@ -169,7 +170,8 @@ def _eliminate(
             trace[()] += (diagonal := finite_size(w, matrix[i, i]))
             squares[()] += diagonal * diagonal
             for j in w.range(i):
-                squares[()] += 2 * (finite_size(w, matrix[i, j]) * finite_size(w, matrix[j, i]))
+                with w.if_any(matrix[i, j] != 0):
+                    squares[()] += 2 * (finite_size(w, matrix[i, j]) * finite_size(w, matrix[j, i]))
         fast[()] = w.sqrt(squares[()]) + trace[()]
     for k in w.range(table.rows):
         for i in w.range(size):

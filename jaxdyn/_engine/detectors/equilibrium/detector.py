@@ -21,6 +21,8 @@ _NEAR = 0.5  # a young point gets all of Newton's iterations only within this di
 # Up to this age a test can cost more than the leg before it, so none is made that has little hope.
 _THRIFTY_AGE = 1200
 _STILL_TO_GO = 0.3  # of a state's peak, in as many steps again: such a point of a large model is on its way
+_MOST_ENTRIES = 2**20  # of the Jacobians that are tested together, of which some twenty copies are made
+_IMPLICIT_COST = 8  # so many times fewer are worth waiting for where they are implicit
 
 
 class EquilibriumDetector(Detector):
@@ -51,9 +53,10 @@ class EquilibriumDetector(Detector):
         hopeful, thrifty = spirals.may_have_arrived(points), age < _THRIFTY_AGE
         if thrifty and self.case.large:
             hopeful &= ~self._on_its_way(points, age)
-        due = np.flatnonzero(rung_down | hopeful)
+        all_due = np.flatnonzero(rung_down | hopeful)
         points.ringing, departure = spirals.ringing.copy(), spirals.departure.copy()
-        if len(due):
+        most = max(1, _MOST_ENTRIES // len(points.u) ** 2) if self.case.large else len(points)
+        for due in np.array_split(all_due, -(-len(all_due) // most)) if len(all_due) else ():
             tested = points if len(due) == len(points) else points[due]
             root = self._find_root(tested, patient=age >= YOUNG)
             # A mode that has been seen to die away at its linear rate needs no margin for the nonlinear
@@ -80,7 +83,8 @@ class EquilibriumDetector(Detector):
             for u in (points.low, points.high, points.tail_low, points.tail_high, points.peak)
         )
         pace = np.minimum(np.abs(tail_high - tail_low) / TAIL, np.abs(high - low) / points.length)
-        return (pace * age > _STILL_TO_GO * np.abs(peak)).any(axis=0)
+        ahead = np.where(points.stiff, age / _IMPLICIT_COST, age)
+        return (pace * ahead > _STILL_TO_GO * np.abs(peak)).any(axis=0)
 
     def _find_root(self, points: Stretch, patient: bool) -> Root:
         """A few iterations for all, then many for the few that need them, so that no block waits."""
