@@ -106,6 +106,7 @@ def switch(t, y, p):
     return jnp.stack([(x - 0.5) * (1 - x) * (x - 2), -flux, flux, p["leak"] * (3 - slow), *relays])
 
 
+@pytest.mark.slow
 def test_each_start_of_a_large_model_gets_its_own_root_and_exponent():
     states = {"x": 1, "a": 1, "b": 0, "slow": 2.5} | {f"c{k}": 0 for k in range(4)}
     model = jaxdyn.Model(switch, states, {"leak": 1}, nonnegative=True).reduced()
