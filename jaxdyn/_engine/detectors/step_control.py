@@ -19,6 +19,7 @@ _UNDAMPED, _ZERO = 1e-3, 1e-12  # a real part over its modulus, and a modulus ov
 _RESTING, _CRAWLING = 1e-3, 0.03  # motion in the last steps, over the peak
 _RARE = 10  # e-folds below its peak, at which a species' motion does not count
 _FAR_APART = 1000  # the slowest state's time scale over the fastest decay time, at a start that is stiff
+_FILLING_AGE = 2000  # such a start may need so many short steps while its empty species fill
 _STIFF_AGE = 500  # before this many steps an implicit solver could not repay its cost
 # In fastest decay times: the step that the limits must leave room for, and that an implicit solver must
 # reach.
@@ -45,6 +46,7 @@ _SHAKE, _SHAKES, _NOISE_MARGIN = 1e-9, 12, 100  # the moves that show the noise;
 class _Stiffness(Record):
     fastest_decay: Array = blank()
     retry_age: Array = blank()
+    from_start: Array = blank(False)
     paid: Array = blank(False)  # in the last leg
 
 
@@ -62,7 +64,7 @@ class StepControl(Detector):
             slowest = np.minimum(
                 1 / np.where(pace > 0, pace, np.inf).min(axis=0), points.longest_step * _ROOM
             )
-            points.stiff = decay * slowest > _FAR_APART
+            case.memory(_Stiffness).from_start[points.index] = points.stiff = decay * slowest > _FAR_APART
 
     def review(self, points: Stretch, age: int) -> Array | None:
         if age < YOUNG:
@@ -136,6 +138,7 @@ class StepControl(Detector):
         )
         # While a leg doubles the time, the steps are still lengthening. One poor leg may have met a spike.
         paid = points.stiff & ((reach >= _PAYING) | (2 * points.duration > points.t))
+        paid |= memory.from_start[index] & (age < _FILLING_AGE)
         unpaid = points.stiff & ~paid & ~memory.paid[index]
         memory.paid[index] = paid
         memory.retry_age[index[unpaid]] = _RETRY * age
