@@ -1,10 +1,12 @@
 """The kernels that carry one tangent: one for any point, and a quick one that tells no torus."""
 
 import dataclasses
+import functools
 
 import jax
 import jax.numpy as jnp
 
+from .._backend.field import loosely
 from .._system.coordinates import System
 from .march import March, Observer, report_of
 from .observers.averages import BirkhoffSums, Trapezoids
@@ -88,7 +90,8 @@ def plain_lyapunov(
     lanes = lanes._replace(sign=jnp.zeros_like(u), span=jnp.where(logged, typical, 1) * lanes.span)
     growth = Tangents(plain)
     returns = Recurrence(plain, anchor, since, heading, weight / jnp.where(logged, anchor, 1), radius)
-    march = March(plain, method, lanes, growth.dynamics, [returns, growth, Extremes(), Trapezoids()])
+    dynamics = functools.partial(loosely, growth.dynamics) if system.rounded else growth.dynamics
+    march = March(plain, method, lanes, dynamics, [returns, growth, Extremes(), Trapezoids()])
     first = Motion(y, tangents * jnp.where(logged, y / typical, 1))
     seen = march.report(march.run(march.begin(t, first, h, jnp.where(logged, y, size)), steps))
     seen["tangents"] *= jnp.where(logged, typical / seen["u"], 1)

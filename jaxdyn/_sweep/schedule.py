@@ -44,6 +44,8 @@ class Schedule:
 
     def run(self) -> None:
         try:
+            count = sum(stop - start for start, stop, _ in self._unplanned)
+            self._pace.set_out(math.ceil(count / max(self._workers.count(), 1)))
             self._hand_out()
             while self._running or self._saving:
                 done, _ = wait([*self._running, *self._saving], 0.5, FIRST_COMPLETED)

@@ -118,6 +118,20 @@ def test_rare_slow_points_do_not_shrink_the_shares():
     assert sum(workers.seconds) < 0.1 * 12 * 1_000_000 / 200
 
 
+def test_a_small_sweep_takes_one_round():
+    workers = PaperWorkers(2, flat(0.005))
+    run(workers, [(0, 48 * 48)])
+    assert workers.sizes == [1152, 1152]
+
+
+def test_a_small_sweep_of_a_slow_model_is_tried_in_one_round_only_once():
+    key, first, later = object(), PaperWorkers(1, flat(0.2)), PaperWorkers(1, flat(0.2))
+    run(first, [(0, 2000)], key)
+    run(later, [(0, 2000)], key)
+    assert (first.wasted, later.wasted) == (pace.AT_ONCE_SECONDS, 0)
+    assert max(first.sizes + later.sizes) <= pace.FIRST_SHARE
+
+
 def test_a_later_sweep_of_a_model_starts_with_full_shares():
     key, later = object(), PaperWorkers(2, flat(3e-6))
     run(PaperWorkers(2, flat(3e-6)), [(0, 100)], key)
