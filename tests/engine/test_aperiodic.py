@@ -35,6 +35,7 @@ def food_chain(t, x, y, z):
     return [x * (1 - x) - grazed, grazed - hunted - 0.4 * y, hunted - 0.01 * z]
 
 
+@pytest.mark.slow
 def test_chaos_is_not_shot_at_and_is_watched_as_long_as_by_the_usual_solver():
     case = case_of(food_chain, (0.8, 0.2, 8), nonnegative=True)
     usual, points = tangent_legs(case, age=7000)
@@ -42,7 +43,7 @@ def test_chaos_is_not_shot_at_and_is_watched_as_long_as_by_the_usual_solver():
     assert points.length == 20_000
     fifth_order = usual.duration / usual.length * (Accuracy.CHAOS / Accuracy.RETRACED) ** (1 / 5)
     assert 1 < points.duration / points.length / fifth_order < 1.4
-    # The top predator neither grows nor falls on average, so its prey's mean is near 1/8 and, by Jensen, above.
+    # The top predator's mean growth is zero, so by Jensen's inequality its prey's mean is above 1/8.
     whole = case.memory(evidence.Run).whole
     assert 0.125 < whole.integral[1] / whole.time < 0.16
 

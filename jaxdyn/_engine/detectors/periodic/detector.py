@@ -37,9 +37,11 @@ _SHOOTING_SHARE, _SHOOTING_STEPS = 0.3, 4000
 # rounding.
 _JITTER, _LIMITED_JITTER = 30, 1e-12
 _FULL_TURN = 6
+_LARGE_AGE = 1000  # by which a large model has made its first approach
 # A search may take as many steps as the age, or when old this share of it. An old point has had time to
 # converge, and a near miss may be all that hides its long orbit, so it tries these radii in turn.
 _LEAST_SEARCH, _OLD, _OLD_SHARE, _RADII = 200, 4000, 1 / 8, (0.25, 0.02, 0.002)
+_REPEATED_SEARCH = 0.7 * Aperiodic.TORUS_SEARCH  # all its searches together take half as much again
 
 
 @dataclasses.dataclass
@@ -54,6 +56,11 @@ class _Swings(Record):
 @dataclasses.dataclass
 class _Waiting(Trajectories):
     """Where each point was when shooting began, in case nothing comes of it."""
+
+
+@dataclasses.dataclass
+class _Toroidal(Stretch):
+    """The last leg of each point that seems to be on a torus, from which its search may be repeated."""
 
 
 class PeriodicDetector(Detector):
@@ -78,6 +85,8 @@ class PeriodicDetector(Detector):
             radius = np.take(_RADII, (old & ~some.seems_toroidal) * swings.searches[some.index], mode="wrap")
             swings.searches[some.index] += old
             Search.begin(self.case, some, age)
+            if some.seems_toroidal.any():
+                put(self.case.memory(_Toroidal), some.index, some)
             self.take(
                 some, np.where(some.seems_toroidal, max(Aperiodic.TORUS_SEARCH, search), search), radius
             )
@@ -111,7 +120,7 @@ class PeriodicDetector(Detector):
             else:
                 sustained = swing > _SUSTAINED * np.maximum(swings.last, swings.before)
                 worth &= (((points.ringing > _RINGING) & sustained) | rotating) & (age >= YOUNG)
-        if size > LARGEST_LANEWISE:
+        if size > LARGEST_LANEWISE and age < _LARGE_AGE:
             # While a leg doubles the time nothing recurs, and a lap would be compiled for one overshoot.
             worth &= (2 * points.duration < points.t) | points.seems_chaotic | points.seems_toroidal
         if case.system.equations.forced:
@@ -159,16 +168,20 @@ class PeriodicDetector(Detector):
             waiting.t[shots.index[at]] = (shots.t - lap.t + this.skipped_time)[at]
         futile = search.add(this) & (phase != Phase.SKIP)
         going = this.goes_on(phase) & ~accepted & ~(futile & (phase == Phase.SEARCH))
-        searched = search.end(shots, ~going)
+        again = search.to_repeat(shots, ~going & ~accepted & (shots.steps < case.settings.max_steps))
         put(case.memory(Search), shots.index, search)
         this.prepare(phase)
         if case.system.size > 2:
             widen_drifting(shots, now, this.plan.way, this.sound & (phase == Phase.CONVERGE))
         if going.any():
             self._pool.append(shots[in_order(shots.lap.expected_steps, going)])
-        at = np.flatnonzero(~going & ~accepted)
+        if again.any():
+            some = case.memory(_Toroidal)[shots.index[again]]
+            some.steps = shots.steps[again]
+            self.take(some, np.full(len(some), _REPEATED_SEARCH), np.full(len(some), _RADII[0]))
+        at = np.flatnonzero(~going & ~accepted & ~again)
         seen = {
-            "searched": searched,
+            "searched": search.complete,
             "nearly_closed": shots.nearly_closed,
             "hyperbolic": shots.hyperbolic,
             "spurious": phase == Phase.SPURIOUS,

@@ -23,17 +23,18 @@ class Search(Record):
     may_give_up: Array = blank(False)
     growth: Array = blank()  # summed over the laps of all searches, since the sum was least
     followed: Array = blank()  # the steps of this search that were the trajectory's own
-    leapless: Array = blank(False)  # after leaps have cut short the search that tells a torus
+    leapless: Array = blank(False)
 
     @classmethod
     def begin(cls, case: Case, points: Stretch, age: int) -> None:
         memory, system = case.memory(cls), case.system
         wanders = can_wander(system, ~points.absent(), points.forcing_period > 0) & is_smooth(system)
         memory.may_give_up[points.index], memory.followed[points.index] = wanders & (age < TANGENT_AGE), 0
+        memory.leapless[points.index] = False
 
     def restrain(self, shots: Shots, plan: Plan) -> Plan:
         """A search that must follow the trajectory itself takes no leap, and as many laps as it needs."""
-        if not (held := self.leapless & shots.seems_toroidal).any():
+        if not (held := self.leapless).any():
             return plan
         shots.budget.update(held, laps=0)
         return plan._replace(
@@ -48,8 +49,14 @@ class Search(Record):
         self.update(own_way, growth=np.fmax(self.growth + growth, 0))
         return self.may_give_up & own_way & (self.growth > _PARTED)
 
-    def end(self, shots: Shots, ended: Array) -> Array:
-        """Says which searches have been long enough to tell a torus."""
-        complete = self.followed >= Aperiodic.TORUS_SEARCH
-        self.leapless |= ended & shots.seems_toroidal & ~complete
-        return complete
+    @property
+    def complete(self) -> Array:
+        """Whether it has been long enough to tell a torus."""
+        return self.followed >= Aperiodic.TORUS_SEARCH
+
+    def to_repeat(self, shots: Shots, ended: Array) -> Array:
+        """The searches that were cut short with nothing against a torus. They begin again, without leaps."""
+        again = ended & shots.seems_toroidal & ~self.complete & ~self.leapless
+        again &= ~shots.nearly_closed & ~shots.hyperbolic
+        self.update(again, leapless=True, followed=0)
+        return again
