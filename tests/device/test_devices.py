@@ -143,6 +143,7 @@ def test_rows_may_differ_only_by_rounding(column, value, where, agrees):
     assert (trial.disagreement(cpu, gpu) is None) == agrees
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="there is a GPU")
 def test_single_solutions_and_equilibria_stay_on_the_cpu():
     atlas = jaxdyn.sweep(MODEL, jaxdyn.grid(K=[2.0, 2.5]), progress=False)

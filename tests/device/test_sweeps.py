@@ -39,12 +39,13 @@ def worth_a_trial(monkeypatch):
         monkeypatch.setattr(trial, name, value)
 
 
-@pytest.mark.parametrize("name", ["pulsed_logistic", "lotka_volterra"])
+@pytest.mark.parametrize("name", ["pulsed_logistic", pytest.param("lotka_volterra", marks=pytest.mark.slow)])
 def test_verdicts(device, launches, name):
     assert not harness.report(SYSTEMS[name], "opencl")
     assert launches
 
 
+@pytest.mark.slow
 def test_rows_do_not_depend_on_the_workers_or_the_launches(device, tmp_path, monkeypatch, capsys):
     arguments = ["sweep", "rosenzweig_macarthur", "--vary", "K=0.5:8:16", "--vary", "d=0.1:0.8:16"]
     assert main([*arguments, "--device", "opencl", "--workers", "1", "--out", str(tmp_path)]) == 0
