@@ -182,6 +182,11 @@ class Divergence:
     RISE, RISING_LEGS, AGE = 1.08, 7, 30_000  # slow growth: of a peak, in so many legs, up to this age
     # Growth for so many legs, at most so many ago, after which a leg takes this share of the time.
     DROWNING_LEGS, LATELY, CRAWL = 4, 3, 1e-9
+    # Slower growth is exponential if its rate is the same, within this share, from so many legs to the next,
+    # and a step gains so many tolerances.
+    SAME_RATE, STEADY_LEGS, BEYOND_ERRORS = 0.02, 3, 100
+    # Trials from so many times as far out must then keep this share of the rate, over so many steps.
+    PACE_TRIALS, KEPT_RATE, PACE_STEPS = (100, 32, 16, 8, 4, 2), 0.5, 1500
     JOINING_LEGS = 3  # a state that has risen for so many is sent out too, in the trials
     TRIAL_DECADES, FARTHEST_TRIAL, TRIAL_STEPS = (2, 4, 8, 16, 32, 64, 128, 300), 1e80, 256
     SWING, KEPT = 0.1, 0.3  # a trial that swings so must keep this share of its size

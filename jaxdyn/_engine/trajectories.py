@@ -33,8 +33,9 @@ class Trajectories(Record):
     longest_step: Array = blank(np.inf)
     sliding_step: Array = blank()  # see Lanes.sliding_step
     stiff: Array = blank(False)
-    # Set by the extinction, the equilibrium, the periodic and the aperiodic detector.
+    # Set by the extinction, the divergence, the equilibrium, the periodic and the aperiodic detector.
     extinct: Array = blank(False, rank=1)
+    escaping: Array = blank(False)  # its peaks rise too fast for shooting to close anything
     ringing_down: Array = blank(False)
     oscillating: Array = blank(False)
     stretching: Array = blank(False)  # neighbouring ways part too fast for shooting to close anything

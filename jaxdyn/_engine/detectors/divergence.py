@@ -15,6 +15,7 @@ from .breakdown import Stall, stall
 _WATCHED_AGE = 2000  # from which peaks are compared from leg to leg
 _LARGEST, _BRINK = 1e308, 1e-9  # on the brink of overflow, rounding alone can make the field infinite
 _NUDGE = 1e-6
+_ESCAPING = 1.5  # a peak's rise in a leg, while which no lap could close
 
 
 @dataclasses.dataclass
@@ -22,6 +23,8 @@ class _Peaks(Record):
     last: Array = blank(rank=1)
     streak: Array = blank(rank=1)  # the legs running in which each has risen
     since_streak: Array = blank(np.inf, rank=1)  # the legs since it had a long one
+    rate: Array = blank(rank=1)  # of each one's logarithm, in the last leg
+    steady: Array = blank(rank=1)  # the legs running in which that rate has been the same
 
 
 def accept(points: Stretch, now: Stall, start: Array, f: Array, rising: Array, keeps_growing: Array) -> Array:
@@ -87,29 +90,52 @@ class DivergenceDetector(Detector):
         peak, before = np.abs(system.state(points.peak, points.sign)), peaks[points.index]
         streak = np.where((peak > Divergence.RISE * before.last) & ~system.angle, before.streak + 1, 0)
         since = np.where(streak >= Divergence.DROWNING_LEGS, 0, before.since_streak + 1)
-        put(peaks, points.index, _Peaks(peak, streak, since))
-        growing = (streak.max(axis=0) >= Divergence.RISING_LEGS) & (age >= Divergence.AGE)
+        gain = np.where(system.angle, 0, np.log(peak / before.last))
+        rate = gain / points.duration
+        same = np.abs(rate - before.rate) < Divergence.SAME_RATE * rate
+        steady = np.where(same, before.steady + 1, 0)
+        put(peaks, points.index, _Peaks(peak, streak, since, rate, steady))
+        joining = streak >= Divergence.JOINING_LEGS
+        points.escaping = (joining & (gain > np.log(_ESCAPING))).any(axis=0)
+        if age < Divergence.AGE:
+            return np.zeros(len(points), bool)
+        growing = streak.max(axis=0) >= Divergence.RISING_LEGS
+        beyond_errors = gain > Divergence.BEYOND_ERRORS * points.tolerance * points.length
+        pace = np.where((steady >= Divergence.STEADY_LEGS) & beyond_errors, rate, 0).max(axis=0)
+        if len(at := np.flatnonzero((pace > 0) & ~growing)):
+            along = pick(rate > Divergence.KEPT_RATE * pace, at)
+            growing[at] = self._keeps_its_pace(points.onward()[at], along, pace[at])
+            put(joining, at, along)
         if growing.any():
-            states, mean_step = (
-                pick(streak >= Divergence.JOINING_LEGS, growing),
-                points.duration / points.length,
-            )
+            mean_step = points.duration / points.length
             growing[growing] = self._nothing_turns_it_back(
-                points.onward()[growing], states, mean_step[growing]
+                points.onward()[growing], pick(joining, growing), mean_step[growing]
             )
         return growing
+
+    def _keeps_its_pace(self, points: Trajectories, growing: Array, pace: Array) -> Array:
+        """Whether trials grow as fast, from all along the way that it would take too many steps to travel."""
+        case, at = self.case, np.arange(len(points))
+        for factor in Divergence.PACE_TRIALS:
+            far, ends = _sent_out(points[at], pick(growing, at), np.log(factor)), []
+            # The extremes of the first and the last leg are compared.
+            for length in (Divergence.TRIAL_STEPS, Divergence.PACE_STEPS, Divergence.TRIAL_STEPS):
+                far = leg = travel_leg(case, far.onward(), length, np.inf)
+                reach = np.abs([case.system.state(u, leg.sign) for u in (leg.low, leg.high)]).max(axis=0)
+                ends.append((np.log(reach), leg.t))
+            (first, began), _, (last, ended) = ends
+            kept = last - first > Divergence.KEPT_RATE * pace[at] * (ended - began)
+            if not len(at := at[(kept | ~pick(growing, at)).all(axis=0) & (ended > began)]):
+                break
+        return np.isin(np.arange(len(points)), at)
 
     def _nothing_turns_it_back(self, points: Trajectories, growing: Array, mean_step: Array) -> Array:
         case, system, free = self.case, self.case.system, np.ones(len(points), bool)
         peak = np.where(growing, np.abs(system.state(points.peak, points.sign)), 0).max(axis=0)
         farthest = np.maximum(np.log(Divergence.FARTHEST_TRIAL / peak), Divergence.GROWTH)
         for decades in Divergence.TRIAL_DECADES:
-            folds, far = np.minimum(decades * np.log(10), farthest), dataclasses.replace(points)
-            for name in ("u", "peak", "size"):
-                value = getattr(far, name)
-                far.update(growing, **{name: np.where(far.sign == 0, value * np.exp(folds), value + folds)})
+            far = _sent_out(points, growing, np.minimum(decades * np.log(10), farthest))
             placed = np.abs(system.state(far.u, far.sign))
-            far.steps, far.t = 0 * far.steps, 0 * far.t
             for _ in range(2):
                 far = leg = travel_leg(case, far.onward(), Divergence.TRIAL_STEPS, np.inf)
             ends = [np.abs(system.state(u, leg.sign)) for u in (leg.low, leg.high)]
@@ -128,3 +154,12 @@ class DivergenceDetector(Detector):
             kept = np.maximum(*ends) / placed >= least
             free &= ((kept | ~growing).all(axis=0) & telling) | (growing & kept & outward).any(axis=0)
         return free
+
+
+def _sent_out(points: Trajectories, growing: Array, folds: Array) -> Trajectories:
+    """A copy at time zero, with the growing states so many e-folds larger."""
+    far = dataclasses.replace(points, steps=0 * points.steps, t=0 * points.t)
+    for name in ("u", "peak", "size"):
+        value = getattr(far, name)
+        far.update(growing, **{name: np.where(far.sign == 0, value * np.exp(folds), value + folds)})
+    return far

@@ -111,7 +111,7 @@ class PeriodicDetector(Detector):
 
     def _worth_shooting(self, points: Stretch, age: int, swing: Array, rotating: Array) -> Array:
         """Whether a point oscillates, and is not plainly about to come to rest."""
-        case, size, worth = self.case, self.case.system.size, points.oscillating.copy()
+        case, size, worth = self.case, self.case.system.size, points.oscillating & ~points.escaping
         if age < _PATIENT_AGE:
             swings = case.memory(_Swings)[points.index]
             if size <= 2:
