@@ -121,3 +121,15 @@ def test_a_large_stiff_cycle_has_its_leading_multiplier(creep, slow, spacing):
     assert row["period"] == pytest.approx(2 * pi, rel=1e-6)
     assert row["exponent"] == pytest.approx(-min(creep, slow), rel=1e-3)
     assert row["max_x3"] == pytest.approx(1 + np.sqrt(0.5) * slow / np.hypot(slow, 1), abs=2e-5)
+
+
+@pytest.mark.slow
+def test_a_few_tangents_miss_no_unstable_mode_and_rows_keep_to_themselves():
+    """z stays at exactly 1 although it is unstable there, so the trajectory gives no hint of that."""
+    model, creeps = WAKING.with_values(z=1), [-0.05, 0.05, 1e-3, 3]
+    together = jaxdyn.sweep(model, jaxdyn.grid(creep=creeps), workers=1, progress=False).to_pandas()
+    assert list(together["outcome"]) == ["unstable_cycle"] + ["limit_cycle"] * 3
+    assert_allclose(together["exponent"], [0.05, -0.05, -1e-3, -1], rtol=1e-3)
+    for place, creep in enumerate(creeps):
+        alone = jaxdyn.sweep(model, jaxdyn.grid(creep=[creep]), workers=1, progress=False).to_pandas()
+        assert alone.iloc[0].drop("point").equals(together.iloc[place].drop("point"))
