@@ -35,7 +35,7 @@ def factor_on_diagonal(matrix: jax.Array) -> Factors:
         row = jnp.where(here, 1, lax.dynamic_index_in_dim(table, k, keepdims=False)) / pivot
         return jnp.where(here[:, None], row, jnp.where(here, 0, table) - column[:, None] * row), pivot
 
-    inverse, pivots = lax.scan(eliminate, matrix, places, unroll=len(matrix) <= _UNROLLED)
+    inverse, pivots = lax.scan(eliminate, matrix, jnp.asarray(places), unroll=len(matrix) <= _UNROLLED)
     return Factors(pivots, lax.optimization_barrier(inverse), jnp.asarray(places))
 
 

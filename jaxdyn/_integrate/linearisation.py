@@ -41,7 +41,7 @@ class Linearisation:
         self.rate, self.lanes, self.t, self.x, self.h, self.gamma = rate, lanes, t, x, h, gamma
         self.unit, self.per_unit = unit, stored(1 / unit)
 
-        def push(move: jax.Array) -> tuple[jax.Array, jax.Array]:
+        def push(move: Any) -> tuple[jax.Array, jax.Array]:
             moves = move[0] * h, move[1:] * unit
             return jax.jvp(lambda t, u: system.rate(t, u, lanes.sign, lanes.p), (t, x.u), moves)
 

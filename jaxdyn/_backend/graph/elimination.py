@@ -8,13 +8,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .. import sparse
 from . import arithmetic as ar
 from .nodes import INT, Node
 
 
 def _factor(matrix: np.ndarray) -> list[np.ndarray]:
-    table, pivots, order = matrix[..., 0].copy(), matrix[0].copy(), []
+    table, pivots, order = matrix[..., 0].copy(), matrix[0].copy(), list[int]()
     filled = np.array([[node.constant != 0 for node in row] for row in table])
     np.fill_diagonal(filled, False)
     while len(order) < len(table):
@@ -55,6 +54,6 @@ def _solve(_: np.ndarray, table: np.ndarray, places: np.ndarray, vectors: np.nda
 
 # By the names of the jitted functions that they stand in for.
 STAND_INS: dict[str, Callable[..., Sequence[np.ndarray]]] = {
-    sparse.factor_on_diagonal.__name__: _factor,
-    sparse.solve_factored.__name__: _solve,
+    "factor_on_diagonal": _factor,
+    "solve_factored": _solve,
 }

@@ -106,7 +106,7 @@ def _in_lanes(run: Callable[[Inputs], Lap], inputs: Inputs, basis: Array) -> tup
     tangents = np.empty((_COLUMNS + 1, size, count, lanes))
     tangents[:-1] = columns.reshape(count, size, lanes, _COLUMNS).transpose(3, 1, 0, 2)
     tangents[-1] = np.where(inputs["span"] > NO_SPAN, _generic(size)[:, :1], 0)[..., None]
-    aimed, probe = inputs["probe"].any(axis=0), np.zeros((_COLUMNS + 1, count, lanes))
+    aimed, probe = norm(inputs["probe"]) > 0, np.zeros((_COLUMNS + 1, count, lanes))
     shares = _by_point(inputs["probe"])[:, None] @ columns
     probe[:-1] = shares.reshape(count, lanes, _COLUMNS).transpose(2, 0, 1) + _FAINT * aimed[:, None]
     given = {"tangents": tangents.reshape(-1, size, count * lanes), "probe": probe.reshape(-1, count * lanes)}
