@@ -76,6 +76,7 @@ class Orbits:
         for forcing, alike in waiting.items():
             for some in np.array_split(np.array(alike), -(-len(alike) // _SIDE_BY_SIDE)):
                 period = some["period"]
+                lap: tuple[Any, ...]
                 if forcing:
                     lap = period - forcing / 2, _MOST_STEPS, _CYCLE_TOLERANCE, period, 1, forcing
                 else:
