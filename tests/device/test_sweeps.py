@@ -77,10 +77,10 @@ def test_dask_workers_use_their_devices(gpu, worth_a_trial, launches, tmp_path):
 def test_a_gpu_that_wins_is_announced_recorded_and_kept(
     gpu, worth_a_trial, launches, tmp_path, monkeypatch, capsys
 ):
-    monkeypatch.setattr(pace, "MOST_SHARE", 64)
+    monkeypatch.setattr(pace, "MOST_SHARE", 16)
 
     def resumed(**options):
-        part_files(tmp_path)[-1].unlink()
+        part_files(tmp_path)[1].unlink()
         launches.clear()
         return jaxdyn.sweep(MODEL, POINTS, tmp_path, workers=1, **options).to_pandas()
 
@@ -107,12 +107,12 @@ def test_a_gpu_that_wins_is_announced_recorded_and_kept(
 def test_a_sweep_that_began_on_the_cpu_stays_there(
     gpu, worth_a_trial, launches, tmp_path, monkeypatch, older
 ):
-    monkeypatch.setattr(pace, "MOST_SHARE", 64)
+    monkeypatch.setattr(pace, "MOST_SHARE", 16)
     jaxdyn.sweep(MODEL, POINTS, tmp_path, device="cpu", workers=1, progress=False)
     if older:
         path = tmp_path / "_atlas" / "record.json"
         path.write_text(json.dumps({k: v for k, v in json.loads(path.read_text()).items() if k != "choice"}))
-    part_files(tmp_path)[-1].unlink()
+    part_files(tmp_path)[1].unlink()
     assert jaxdyn.sweep(MODEL, POINTS, tmp_path, workers=1, progress=False).finished
     assert not launches
 
