@@ -56,8 +56,10 @@ class Pace:
     def after_giving_up(self, share: int) -> int:
         """The largest share for the range in which one of this size took too long."""
         if self._trying:
+            # It may have been all but done, so the shares are found by measuring, as in a large sweep.
             _too_slow.add(self._key)
-        self._trying = False
+            self._trying, self.share = False, min(_remembered.get(self._key, FIRST_SHARE), self.most)
+            return self.most
         return max(share // _SPLIT, FIRST_SHARE)
 
     def observe(self, result: Result, workers: int) -> None:
