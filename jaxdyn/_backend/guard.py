@@ -111,7 +111,8 @@ def _reference(equations: Equations, jacobian: bool, points: dict[str, np.ndarra
     """Each point has a lane for each column, so that JAX goes through the field only once."""
     size = equations.states
 
-    def along(t: jax.Array, y: jax.Array, p: jax.Array, axis: jax.Array) -> Any:
+    def along(*lane: jax.Array) -> Any:
+        t, y, p, axis = lane
         return jax.jvp(lambda y: equations.rate(t, y, p), (y,), (axis,))
 
     def table(*point: jax.Array) -> jax.Array:

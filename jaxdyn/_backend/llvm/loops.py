@@ -107,7 +107,8 @@ class Writer:
 
     def range(self, first: Any, last: Any = None, going: Callable[[Any], Any] | None = None) -> Iterator[Any]:
         """A loop, which also ends once `going(index)` holds in no lane."""
-        first, last, loop = (*((0, first) if last is None else (first, last)), f"loop{len(self.lines)}")
+        first, last = (0, first) if last is None else (first, last)
+        loop = f"loop{len(self.lines)}"
         self.lines.append(f"br label %{loop}.before\n{loop}.before:\nbr label %{loop}\n{loop}:")
         index = self.emit(_INDEX, f"phi i64 [{first}, %{loop}.before], [%{loop}.next, %{loop}.again]")
         more = self.emit("i1", f"icmp slt i64 {index}, {last}")

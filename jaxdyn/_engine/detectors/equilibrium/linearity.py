@@ -114,5 +114,5 @@ def _compared(field: Field, matrix: Any, resolvent: Any, shift: Any, absent: Any
 
 
 def _compared_on_host(field: Field, matrix: Any, resolvent: Any, shift: Any, absent: Any, probes: Any) -> Any:
-    there = [field.linearised(z)[1] for z in probes]
+    there: list[Any] = [field.linearised(z)[1] for z in probes]
     return changes(matrix, resolvent, there, shift, absent, field.pivot, Capture.SAME_SLOPE)
