@@ -6,6 +6,7 @@ JAX's own cache would need its global configuration changed, and would still tra
 import functools
 import hashlib
 import importlib.metadata
+import itertools
 import os
 import pickle
 import sys
@@ -18,6 +19,8 @@ import jax
 from .llvm import machine
 
 MAX_BYTES = 1 << 30
+_EVICTED_EVERY = 50  # saves, from a process's first on; listing a full cache takes as long as a small kernel
+_saves = itertools.count()
 
 
 def load(key: str, device: Any) -> Any:
@@ -41,7 +44,8 @@ def save(key: str, device: Any, entry: Any) -> None:
     with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".kernel", delete=False) as file:
         file.write(hashlib.sha256(content).digest() + content)
     os.replace(file.name, path)
-    _evict(path.parent)
+    if next(_saves) % _EVICTED_EVERY == 0:
+        _evict(path.parent)
 
 
 def _path(key: str, device: Any) -> Path | None:

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._backend.runner import Runner
+from .._backend.signature import Signature, layout
 from .._integrate.stepping import Method
 from .._model.regimes import Regime
 from .._outcomes import Outcome, Reason, Verdicts
@@ -66,6 +67,13 @@ class Case:
     @functools.cached_property
     def _set_aside(self) -> Verdicts:
         return Verdicts.undecided(*self.starts.shape)
+
+    @functools.cached_property
+    def operations(self) -> float:
+        """In the field's translation; infinite where XLA compiles it."""
+        inputs = layout({"t": np.zeros(1), "y": self.starts, "p": self._params})
+        field = self.run.compiled(Signature(rates, (self.system.equations,), inputs))
+        return getattr(field, "operations", np.inf)
 
     def lanes(self, by_size: dict[int, int], beyond: int) -> int:
         """A kernel's width, from a table by the most states that it suits."""

@@ -9,10 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._backend.llvm.kernel import NativeKernel
 from .._backend.runner import Runner
-from .._backend.signature import Signature, layout
-from .._system.field import rates
 from . import legs
 from .case import Case
 from .detectors.aperiodic.detector import AperiodicDetector, can_wander
@@ -27,7 +24,7 @@ Stage = Callable[[Case, Stretch], Any]
 # Up to this many states the first sweep also compiles kernels that it may not need, so that no later one has
 # to. Beyond it, for a long field and under XLA or OpenCL, each would hold up the first verdict for seconds.
 MOST_STATES = 6
-_MOST_OPERATIONS = 300
+_MOST_OPERATIONS = 300  # in the field, with a tangent for each state
 SPARE_SECONDS = 2.0  # after which no such kernel is begun
 _THREADS = 2  # one traces while the other waits for LLVM
 
@@ -68,18 +65,11 @@ def _spare_stages(case: Case) -> Iterator[tuple[Stage, bool]]:
     system = case.system
     # Events make each kernel several times as long.
     plain = case.run.native and not system.locked and case.settings.solver is None
-    if plain and system.size <= MOST_STATES and _compiles_quickly(case):
+    if plain and system.size <= MOST_STATES and case.operations * (system.size + 1) <= _MOST_OPERATIONS:
         wanders = can_wander(system, np.ones_like(system.angle), system.equations.forced).any()
         wandering = [_lyapunov] if wanders else []
         yield from ((stage, False) for stage in (_adjust, _shoot, _travel, _settle, *wandering))
         yield from ((stage, True) for stage in (_travel, _shoot, *wandering))
-
-
-def _compiles_quickly(case: Case) -> bool:
-    """Whether the field has a translation that is short, even with a tangent for each state."""
-    inputs = layout({"t": np.zeros(1), "y": case.starts, "p": case.params(np.arange(1))})
-    field = case.run.compiled(Signature(rates, (case.system.equations,), inputs))
-    return isinstance(field, NativeKernel) and field.operations * (case.system.size + 1) <= _MOST_OPERATIONS
 
 
 def _settle(case: Case, point: Stretch) -> None:

@@ -4,11 +4,13 @@ import jax
 import jax.numpy as jnp
 
 
+@jax.jit
 def value(y0: jax.Array, y1: jax.Array, m0: jax.Array, m1: jax.Array, s: jax.Array) -> jax.Array:
     change = y1 - y0
     return y0 + s * (m0 + s * (3 * change - 2 * m0 - m1 + s * (m0 + m1 - 2 * change)))
 
 
+@jax.jit
 def slope(change: jax.Array, m0: jax.Array, m1: jax.Array, s: jax.Array) -> jax.Array:
     return m0 + s * (6 * change - 4 * m0 - 2 * m1 + s * 3 * (m0 + m1 - 2 * change))
 
@@ -21,6 +23,7 @@ def zero(y0: jax.Array, y1: jax.Array, m0: jax.Array, m1: jax.Array, steps: int)
     return s
 
 
+@jax.jit
 def first_zero(y0: jax.Array, y1: jax.Array, m0: jax.Array, m1: jax.Array) -> jax.Array:
     """The same for y₀ ≥ 0 > y₁, from a parabola's. One that rises from zero is found where it returns."""
     bend = y1 - y0 - m0
@@ -39,6 +42,7 @@ def turning(y0: jax.Array, y1: jax.Array, m0: jax.Array, m1: jax.Array) -> jax.A
     return jnp.clip(s - slope(y1 - y0, m0, m1, s) / (m1 - m0), 0, 1)
 
 
+@jax.jit
 def extremum(y0: jax.Array, y1: jax.Array, m0: jax.Array, m1: jax.Array) -> jax.Array:
     """The value at which the cubic turns, or `y1` where it does not."""
     return jnp.where((m0 > 0) != (m1 > 0), value(y0, y1, m0, m1, turning(y0, y1, m0, m1)), y1)

@@ -4,6 +4,7 @@ They take their tableaux from diffrax. Its own Runge-Kutta loop keeps the stages
 several times as much for small systems.
 """
 
+import functools
 import typing
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -20,7 +21,12 @@ _map = jax.tree.map
 
 
 def _combine(weights: Any, stages: list[Any]) -> Any:
-    return _map(lambda *ks: sum(float(w) * k for w, k in zip(weights, ks, strict=True) if w), *stages)
+    return _map(lambda *ks: _weighted(tuple(map(float, weights)), *ks), *stages)
+
+
+@functools.partial(jax.jit, static_argnums=0)  # traced once for all kernels
+def _weighted(weights: tuple[float, ...], *terms: jax.Array) -> Any:
+    return sum(weight * term for weight, term in zip(weights, terms, strict=True) if weight)
 
 
 def _shifted(y: Any, h: Any, slope: Any) -> Any:

@@ -189,6 +189,7 @@ def choose(moved: jax.Array, tried: jax.Array, ahead: Cursor, at: Cursor) -> Cur
     return chosen._replace(h=jnp.where(tried, ahead.h, at.h))
 
 
+@jax.jit
 def rough_log(x: jax.Array) -> jax.Array:
     """ln x to within 0.03, from the bits of x: a true logarithm costs a good part of a step."""
     # The top bits become the low ones of 2^52, since most processors cannot convert a vector of integers.
@@ -196,6 +197,7 @@ def rough_log(x: jax.Array) -> jax.Array:
     return (lax.bitcast_convert_type(bits, jnp.float64) - (2.0**52 + _BIAS)) * (_LN_2 / 2**20)
 
 
+@jax.jit
 def _rough_exp(x: jax.Array) -> jax.Array:
     """e^x to within 3%: the inverse of `rough_log`."""
     bits = lax.bitcast_convert_type(x * (2**20 / _LN_2) + (2.0**52 + _BIAS), jnp.int64)

@@ -242,6 +242,7 @@ def _quotient_slope(point: Any, moves: Any) -> tuple[jax.Array, jax.Array]:
 
 
 @jax.custom_jvp
+@jax.jit
 def signed_exp(x: jax.Array, sign: jax.Array) -> jax.Array:
     """±e^x for x above −700, to rounding, in a third of the operations of XLA's own."""
     x = jnp.where(x > 710, 710.0, x)

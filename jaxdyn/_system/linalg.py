@@ -4,6 +4,7 @@ In a kernel it is written out. Large matrices on the host go to `dense`.
 """
 
 import functools
+import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -32,13 +33,21 @@ def stored(value: Any) -> Any:
 
 def fold(operation: Callable[[Any, Any], Any], array: Any) -> Any:
     """Reduces every axis but the last. Unrolled, it fuses with its neighbours and has one fixed order."""
+    return _folded(operation, array) if isinstance(array, np.ndarray) else _traced_fold(operation, array)
+
+
+def _folded(operation: Callable[[Any, Any], Any], array: Any) -> Any:
     while array.ndim > 1:
-        array = functools.reduce(operation, [array[row] for row in range(len(array))])
+        array = functools.reduce(operation, array)
     return array
 
 
+# Here and below, `jit` has a function traced once for each shape, and not at every use.
+_traced_fold = jax.jit(_folded, static_argnums=0)
+
+
 def total(array: Any) -> Any:
-    return fold(lambda a, b: a + b, array)
+    return fold(operator.add, array)
 
 
 def largest(array: Any) -> Any:
@@ -50,7 +59,7 @@ def largest(array: Any) -> Any:
 def every(array: Any) -> Any:
     if isinstance(array, np.ndarray):
         return array.all(axis=tuple(range(array.ndim - 1)))
-    return fold(lambda a, b: a & b, array)
+    return fold(operator.and_, array)
 
 
 def norm(vectors: np.ndarray) -> np.ndarray:
@@ -58,6 +67,7 @@ def norm(vectors: np.ndarray) -> np.ndarray:
     return np.abs(vectors).max(axis=0)
 
 
+@jax.jit
 def direction(vector: jax.Array) -> jax.Array:
     vector = stored(vector / (largest(jnp.abs(vector)) + TINY))
     return stored(vector * lax.rsqrt(total(vector**2) + TINY))
@@ -92,6 +102,7 @@ def size_of(matrix: Any) -> Any:
     return jnp.sqrt(total(jnp.abs(matrix * jnp.swapaxes(matrix, 0, 1))))
 
 
+@jax.jit
 def determinant(matrix: jax.Array) -> jax.Array:
     """For a matrix near the identity, which needs no pivoting when it is small."""
     size = len(matrix)
@@ -111,6 +122,7 @@ def determinant(matrix: jax.Array) -> jax.Array:
     return minor(tuple(range(size)))
 
 
+@jax.jit
 def solve(matrix: jax.Array, right: jax.Array) -> jax.Array:
     """`matrix⁻¹ right` for `right` (rows, columns, lanes), by elimination with pivoting."""
     size = len(matrix)

@@ -24,6 +24,11 @@ def spectrum(*, matrix: jax.Array) -> Spectrum:
         return closed_form(matrix, jnp)
     if len(matrix) > LARGEST_LANEWISE:
         return Spectrum(*[jnp.full(matrix.shape[1:], jnp.nan)] * 3)
+    return _by_polynomial(matrix)
+
+
+@jax.jit
+def _by_polynomial(matrix: jax.Array) -> Spectrum:
     scale = stored(size_of(matrix) + 1e-150)
     return Spectrum(*(part * scale for part in _aberth(_characteristic(stored(matrix / scale)))))
 

@@ -96,7 +96,8 @@ class DivergenceDetector(Detector):
         steady = np.where(same, before.steady + 1, 0)
         put(peaks, points.index, _Peaks(peak, streak, since, rate, steady))
         joining = streak >= Divergence.JOINING_LEGS
-        points.escaping = (joining & (gain > np.log(_ESCAPING))).any(axis=0)
+        # A logarithm that rises may be a rare invader's, over whose laps shooting can skip.
+        points.escaping = (joining & (gain > np.log(_ESCAPING)) & (points.sign == 0)).any(axis=0)
         if age < Divergence.AGE:
             return np.zeros(len(points), bool)
         growing = streak.max(axis=0) >= Divergence.RISING_LEGS

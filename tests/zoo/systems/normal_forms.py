@@ -157,11 +157,11 @@ BAUTIN = System(
 
 
 def two_oscillators(t, y, p):
-    first, second = y[0] + 1j * y[1], y[2] + 1j * y[3]
+    first, second = y[:2], y[2:]
     pull = p["k"] * (second - first)
-    rate1 = first * (1 - y[0] ** 2 - y[1] ** 2 + 1j) + pull
-    rate2 = second * (p["mu"] - y[2] ** 2 - y[3] ** 2 + 1j * p["w"]) - pull
-    return jnp.stack([rate1.real, rate1.imag, rate2.real, rate2.imag])
+    rate1 = first * (1 - first @ first) + jnp.stack([-y[1], y[0]]) + pull
+    rate2 = second * (p["mu"] - second @ second) + p["w"] * jnp.stack([-y[3], y[2]]) - pull
+    return jnp.concatenate([rate1, rate2])
 
 
 TWO_OSCILLATORS = System(

@@ -22,7 +22,7 @@ from .evidence import BLOCKS
 
 _WINDOW = 0.85  # of a leg's expected duration, so that it ends within the leg
 _LOST_TANGENT = 1e-3
-_MOST_STATES = 12  # for the eighth order, whose kernels take twice as long to compile
+_MOST_STATES = 12  # for the eighth order, whose kernels take twice as long to compile, and minutes under XLA
 _LEAST_WORTH = 0.25  # of a step in the populations themselves; any other counts as one at least
 _SHALLOW, _DEEP = 20, 40  # the depth of a logarithm up to which a leg is begun without it, and a block stands
 
@@ -61,7 +61,8 @@ class Course:
 
 
 def has_eighth_order(case: Case) -> bool:
-    return is_smooth(case.system) and case.settings.solver is None and case.system.size <= _MOST_STATES
+    quick_to_compile = case.system.size <= _MOST_STATES and case.operations < np.inf
+    return is_smooth(case.system) and case.settings.solver is None and quick_to_compile
 
 
 def run_blocks(case: Case, points: Trajectories, last: LastLeg, course: Course, age: int) -> list[Block]:
