@@ -139,12 +139,14 @@ def test_every_kernel_lowers_for_cuda_with_no_callback(monkeypatch):
         runner, "_compile_once", lambda s, *where: signatures.add(s) or compile_once(s, *where)
     )
     monkeypatch.setattr(aperiodic, "TANGENT_AGE", 500)
+    monkeypatch.setattr(aperiodic, "_AVERAGED_AGE", 600)
     for name, values in (("rossler", {}), ("van_der_pol", {"mu": 1000}), ("seasonal_logistic", {})):
         model = SYSTEMS[name].model.with_values(**values, **({"c": 5.7} if name == "rossler" else {}))
         starts, params = (np.array(list(part.values()))[:, None] for part in (model.states, model.params))
         engine.classify(trace(model), starts, params, Settings(max_steps=8000))
     kinds = {(s.kernel.__name__, any(getattr(x, "implicit", 0) for x in s.statics)): s for s in signatures}
-    assert {name for name, _ in kinds} >= {"travel", "settle", "lap", "lyapunov", "spectrum", "forcing"}
+    names = {name for name, _ in kinds}
+    assert names >= {"travel", "settle", "lap", "lyapunov", "plain_lyapunov", "spectrum", "forcing"}
     assert ("lap", True) in kinds
     assert all(isinstance(runner.Runner().compiled(signature), NativeKernel) for signature in kinds.values())
 

@@ -8,14 +8,17 @@ import numpy as np
 from ..._integrate.observers.samples import Sampled
 from ..._model.outputs import Quantities
 from ..._system.coordinates import SMALLEST, System
+from ..._system.linalg import total
 from ..batch import Array, Record, blank, pick, put
 from ..carrying import set_off
 from ..case import Case
 from ..criteria import Accuracy
+from ..trajectories import Trajectories
 from .survey import survey
 from .values import values_at
 
 _CYCLE_TOLERANCE = 1e-9
+_LATE = 1e-4  # the most that a period's error is taken to be, over the period
 _STEPS_A_PERIOD = 128  # the fewest, so that a quantity's narrow pulse is sampled
 _IRREGULAR_STEPS = 40_000  # over which chaos or a torus is measured, as its states are
 _LAPS_FROM_THE_FLOOR = 3  # for a state that `final` cannot hold to find its cycle again
@@ -95,9 +98,31 @@ def _marched(
         survey(case, quantities, some, some.t + _LAPS_FROM_THE_FLOOR * period[deep], longest[deep], budget)
         put(points, deep, some)
     most_steps = np.where(closed, points.steps + budget, _IRREGULAR_STEPS)
+    began = points.u.copy()
     seen = survey(case, quantities, points, points.t + period, longest, most_steps, allowed)
     whole = np.where(closed, seen.arrived, points.steps >= most_steps) & attractors.hold(system, seen, peak)
-    return np.where(whole, _figures(quantities, seen.sampled, seen.duration), np.nan), seen.sampled
+    sampled, duration = seen.sampled, seen.duration
+    if closed.any() and not system.locked:
+        # A run that begins within a tall pulse would count a part of it twice, or not at all.
+        late = _overshoot(case, points, began)
+        late = np.where(closed & (points.forcing_period == 0) & (np.abs(late) < _LATE * period), late, 0)
+        first, last = (
+            values_at(case, quantities, points.t, system.state(u, points.sign), attractors.params)
+            for u in (began, points.u)
+        )
+        twice = np.where(late != 0, late * (first + last) / 2, 0)
+        sampled = sampled._replace(integral=sampled.integral - twice)
+        duration = duration - late
+    return np.where(whole, _figures(quantities, sampled, duration), np.nan), seen.sampled
+
+
+def _overshoot(case: Case, points: Trajectories, began: Array) -> Array:
+    """The time since the points passed the places where they `began`, which must be near."""
+    system = case.system
+    y, plain = system.state(points.u, points.sign), points.sign == 0
+    unit = np.where(plain & ~system.angle, points.peak + SMALLEST, 1)
+    flow = case.field(points, y) / np.where(plain, unit, y)
+    return total(flow * system.difference(points.u, began) / unit) / total(flow**2)
 
 
 def _figures(quantities: Quantities, sampled: Sampled, duration: Array) -> Array:
