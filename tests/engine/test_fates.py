@@ -210,8 +210,8 @@ def test_forced_chaos_that_is_decided_as_the_steps_run_out_ends_at_phase_zero():
         return [y[1], 7.5 * jnp.cos(t) - 0.05 * y[1] - y[0] ** 3, jnp.cos(t) - jnp.sin(t) - y[2]]
 
     model = jaxdyn.Model(field, {"x": 3, "v": 4, "clock": 1}, forcing_period=2 * np.pi)
-    table = jaxdyn.sweep(model, jaxdyn.grid(x=3 + 1e-3 * np.arange(8)), max_steps=110_000, progress=False)
-    cut_short = table.to_pandas().query("outcome == 'chaos' and steps >= 110_000")
+    table = jaxdyn.sweep(model, jaxdyn.grid(x=3 + 1e-3 * np.arange(8)), max_steps=100_000, progress=False)
+    cut_short = table.to_pandas().query("outcome == 'chaos' and steps >= 100_000")
     assert len(cut_short) and list(cut_short.final_clock) == pytest.approx([1] * len(cut_short), abs=1e-4)
 
 

@@ -72,7 +72,7 @@ def run_blocks(case: Case, points: Trajectories, last: LastLeg, course: Course, 
     quick = eighth & ~course.averaged & _shallow(case, points, last.low, _SHALLOW)
     tolerance = np.where(course.growing, Accuracy.CHAOS, Accuracy.TORUS) * course.amplitude
     tolerance = np.maximum(tolerance, Accuracy.TIGHTEST_EXPONENT)
-    worth, mean_step = _worth(last, tolerance, eighth, quick)
+    worth, mean_step = _worth(last, tolerance, Accuracy.CHAOS * course.amplitude, eighth, quick)
     steps = np.ceil(course.steps / worth)
     frequency = np.where(points.forcing_period > 0, 2 * np.pi / points.forcing_period, 0)
     largest = np.where(points.sign == 0, np.abs(course.centre), course.centre) + span / 2
@@ -117,14 +117,19 @@ def run_blocks(case: Case, points: Trajectories, last: LastLeg, course: Course, 
     return blocks
 
 
-def _worth(last: LastLeg, tolerance: Array, eighth: Array, quick: Array) -> tuple[Array, Array]:
-    """What a step of the next leg counts for, and its expected size, which goes as the tolerance's root."""
+def _worth(
+    last: LastLeg, tolerance: Array, loosest: Array, eighth: Array, quick: Array
+) -> tuple[Array, Array]:
+    """What a step of the next leg counts for, and its expected size, which goes as the tolerance's root.
+
+    It is compared with a usual step at the `loosest` tolerance, so that weak chaos is watched as long as any.
+    """
     order = np.where(eighth, 8, 5)
     mean_step = last.mean_step * (tolerance / last.tolerance) ** (1 / order)
     mean_step *= np.where(order > last.order, Aperiodic.FIRST_WORTH, 1)
     # Usual steps that stability or a forcing holds short do not shrink with the tolerance. Others grow up to
     # its fourth root, since a state's size is remembered for a number of steps.
-    usual = last.usual_step * np.maximum(tolerance / last.usual_tolerance, 1) ** (1 / 4)
+    usual = last.usual_step * np.maximum(loosest / last.usual_tolerance, 1) ** (1 / 4)
     worth = np.fmin(np.fmax(mean_step / usual, np.where(quick, _LEAST_WORTH, 1)), Aperiodic.MOST_WORTH)
     return np.where(eighth, worth, 1), mean_step
 

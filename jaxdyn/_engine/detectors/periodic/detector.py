@@ -182,8 +182,9 @@ class PeriodicDetector(Detector):
         at = np.flatnonzero(~going & ~accepted & ~again)
         seen = {
             "searched": search.complete,
-            "nearly_closed": shots.nearly_closed,
-            "hyperbolic": shots.hyperbolic,
+            # So many laps of a torus near a resonance may have one such return. It spoils only this search.
+            "nearly_closed": shots.nearly_closed | (shots.hyperbolic & search.leapless),
+            "hyperbolic": shots.hyperbolic & ~search.leapless,
             "spurious": phase == Phase.SPURIOUS,
         }
         unclosed = Unclosed(
