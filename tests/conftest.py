@@ -1,11 +1,32 @@
 import os
 import tempfile
+import time
 
 import pytest
 
 from jaxdyn._engine import warm_up
 
 _cache = pytest.StashKey[tempfile.TemporaryDirectory]()
+
+
+# The order in which the folders' long runs are begun; the others come after.
+_VERDICTS_FIRST = ("zoo", "engine", "random_models", "events", "device", "sweep", "derived", "manual")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--until", type=float, help="skip the long runs that have not begun by this Unix time")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("until"):
+        ranks = {folder: rank for rank, folder in enumerate(_VERDICTS_FIRST)}
+        items.sort(key=lambda item: ranks.get(item.path.parent.name, len(ranks)))
+
+
+def pytest_runtest_setup(item):
+    until = item.config.getoption("until")
+    if until and item.get_closest_marker("slow") and time.time() > until:
+        pytest.skip("the time for long runs is over")
 
 
 def pytest_configure(config):

@@ -39,6 +39,7 @@ def test_at_a_hopf_point():
     assert list(on_it["stability"]) == list(listed["stability"]) == by_sign(b - 2)
 
 
+@pytest.mark.slow
 def test_at_a_transcritical_point():
     """A predator invades the prey's equilibrium (1, 0) at the rate 1 − d."""
     model = system(
@@ -55,6 +56,7 @@ def test_at_a_transcritical_point():
     assert_allclose(reached["final_y"], np.maximum(1 - points["d"], 0), rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rates, root",
     [

@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 from jaxdyn import JaxdynError, Model, bifurcation_curves, bifurcations, branches, models
 
+pytestmark = pytest.mark.slow
+
 
 def check(model, expected, atol=1e-10, **along):
     table = bifurcations(model, **along)

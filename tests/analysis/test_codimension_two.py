@@ -12,6 +12,8 @@ import jaxdyn
 from jaxdyn import JaxdynError
 from jaxdyn._cli import main
 
+pytestmark = pytest.mark.slow
+
 BOX = {"a": (-1, 1.3), "b": (-0.9, 1.1)}
 
 

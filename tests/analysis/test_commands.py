@@ -49,6 +49,7 @@ def test_bifurcations(capsys, tmp_path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_lyapunov_and_boundedness(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "own.py").write_text("def total(y, p):\n    return y[0] + y[1] / p['c']\n")

@@ -25,6 +25,7 @@ def test_rosenzweig_macarthur_has_its_closed_forms():
     assert_allclose(table.eigenvalues[2], np.roots([1, -1 / 8, 3 / 16]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("units, time", [((1, 1, 1), 1), ((1e-9, 1e6, 1e12), 1e-5), ((1e9, 1e9, 1e-9), 1e6)])
 def test_lorenz_in_any_units(units, time):
     table = equilibria(in_units(lorenz, units, time))
@@ -54,6 +55,7 @@ def test_angles_are_listed_once():
         assert len(equilibria(dataclasses.replace(pendulum, angles=()))) == 2
 
 
+@pytest.mark.slow
 def test_no_equilibrium_is_an_empty_table():
     table = equilibria(pendulum.with_values(torque=2))
     assert table.empty and {"theta", "stability", "eigenvalues"} <= set(table)
@@ -61,6 +63,7 @@ def test_no_equilibrium_is_an_empty_table():
     assert equilibria(system(lambda x, y: [y - x + 1, x - y + 1], {"x": 1, "y": 2})).empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rates, start, root",
     [
@@ -103,6 +106,7 @@ def test_stages_invade_together():
     assert_allclose(table.S[1], (sigma + mu) * (gamma + mu) / (0.5 * sigma))
 
 
+@pytest.mark.slow
 def test_a_curve_of_equilibria_is_one_row():
     table = equilibria(models.khan2010)
     curve = table[table.dimension > 0]
@@ -125,6 +129,7 @@ def test_a_family_is_shown_at_the_starts_total():
     assert_allclose(table[(table.I == 0) & (table.stability == "unstable")].S, [1000])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -159,6 +164,7 @@ def competition(count, seed):
     return Model(lambda t, y, p: y * (1 - matrix @ y), states, nonnegative=True), matrix
 
 
+@pytest.mark.slow
 def test_every_face_of_a_community():
     model, matrix = competition(8, 1)
     feasible = 1
@@ -167,6 +173,7 @@ def test_every_face_of_a_community():
     assert len(equilibria(model)) == feasible
 
 
+@pytest.mark.slow
 def test_thirty_species_give_the_stable_community_and_a_warning():
     model, matrix = competition(30, 0)
     with pytest.warns(UserWarning, match="only some were searched"):

@@ -13,6 +13,8 @@ from jaxdyn import JaxdynError, Reset
 from jaxdyn._cli import main
 from jaxdyn._model.resets import Opening
 
+pytestmark = pytest.mark.slow
+
 logistic = system(lambda x, r, K: [r * x * (1 - x / K)], {"x": 0.5}, {"r": 1, "K": 2}, nonnegative=True)
 RESETS = {
     "periodic": Reset(every=1.0, to=lambda t, y, p: y / 2),

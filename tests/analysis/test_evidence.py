@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 import jaxdyn
 from jaxdyn import JaxdynError, boundedness, lyapunov, models
 
+pytestmark = pytest.mark.slow
+
 linear_response = models.gause("logistic", "holling1", c=0.5)
 
 

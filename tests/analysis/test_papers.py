@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 import jaxdyn
 from jaxdyn import models
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 ratio = Polynomial([0, 1])
 

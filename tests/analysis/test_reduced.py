@@ -11,7 +11,7 @@ import jaxdyn
 from jaxdyn import JaxdynError, bifurcation_curves, bifurcations, branches, equilibria, grid
 from jaxdyn._cli import main
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 sirs = system(
     lambda s, i, r, cases, b, g, w: [w * r - b * s * i, b * s * i - g * i, g * i - w * r, b * s * i],

@@ -32,6 +32,7 @@ def swept(model, **axes):
     return sweep(model, grid(**axes), max_steps=20_000, workers=1, progress=False).to_pandas()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model, units",
     [
@@ -52,6 +53,7 @@ def test_nor_does_one_that_no_float_makes_zero():
     assert_allclose(table[["c", "T"]], [reactor_root(7.06, lambda c: 2 - c * c)], rtol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heat", [50, 70, 200])
 def test_a_true_root_with_a_huge_jacobian_is_kept(heat):
     table = equilibria(reactor().with_values(heat=heat))
@@ -71,6 +73,7 @@ def test_the_reactor_has_one_branch_and_no_warning():
     assert_allclose(table[["c", "T"]], [reactor_root(heat) for heat in table["heat"]], rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rate, start",
     [
@@ -102,6 +105,7 @@ def test_a_reaction_that_is_frozen_has_not_ended():
     assert_allclose(equilibria(model)[["c", "T", "dimension"]], [[0, 1, 0]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rates, start",
     [

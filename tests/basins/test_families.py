@@ -11,6 +11,8 @@ from basins.written import same_partition, written
 from jaxdyn import Model, basins, grid, sample
 from jaxdyn._outcomes import Outcome
 
+pytestmark = pytest.mark.slow
+
 
 def labels(model, points):
     return basins(jaxdyn.sweep(model, points, progress=False)).labels

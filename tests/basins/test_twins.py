@@ -9,6 +9,8 @@ from basins.written import same_partition, written
 from jaxdyn import Model, basins, grid
 from jaxdyn._outcomes import Outcome
 
+pytestmark = pytest.mark.slow
+
 
 def circles(turns, radius=1.0, period=2 * np.pi):
     """The row of a cycle on which pairs of states go round circles, and are now at these angles."""

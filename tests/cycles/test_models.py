@@ -10,7 +10,7 @@ from zoo.systems.neuroscience import FITZHUGH_NAGUMO, HODGKIN_HUXLEY
 
 import jaxdyn
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 
 def test_rossler_doubles_its_period():

@@ -9,7 +9,7 @@ from zoo.systems.neuroscience import THETA_NEURON
 
 import jaxdyn
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 
 def test_a_subcritical_branch_folds_and_becomes_stable():

@@ -18,6 +18,7 @@ from jaxdyn._cli import main
 BAUTIN = "par mu=0\ng=mu+(x^2+y^2)-(x^2+y^2)^2\nx'=g*x-y\ny'=g*y+x\ninit x=1\ndone\n"
 
 
+@pytest.mark.slow
 def test_the_command(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "m.ode").write_text(BAUTIN)
@@ -35,6 +36,7 @@ def test_the_command(capsys, tmp_path, monkeypatch):
     assert main(f"{command} --vary x=0:1".split()) == 2
 
 
+@pytest.mark.slow
 def test_the_command_on_a_forced_model(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "m.ode").write_text("par a=1\nx'=a*cos(t)-x\ndone\n")
@@ -48,6 +50,7 @@ def test_the_command_on_a_forced_model(capsys, tmp_path, monkeypatch):
     assert "--cycle-points" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_figure_joins_the_equilibria():
     along = {"mu": (-1, 1)}
     table, points = jaxdyn.cycles(radial, **along), jaxdyn.cycle_bifurcations(radial, **along)

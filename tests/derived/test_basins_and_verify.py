@@ -14,6 +14,8 @@ import jaxdyn
 from jaxdyn import Model
 from jaxdyn._atlas.atlas import Atlas
 
+pytestmark = pytest.mark.slow
+
 
 def test_counters_tell_no_attractors_apart():
     infected = np.linspace(0.1, 0.9, 9)

@@ -63,8 +63,9 @@ def test_troughs_and_extinction():
     alone, deep, bottomless = (row for _, row in swept(PREY, K=[0.5, 100, 1000]).to_pandas().iterrows())
     assert list(figures(alone, "eaten")) == [0, 0, 0]
     # The predator's rate has no mean, so what it eats is what it loses.
-    for row in (deep, bottomless):
-        assert row["mean_eaten"] == pytest.approx(0.5 * row["mean_y"], rel=1e-5)
+    # The second mean is a thousandth of its range.
+    for row, error in ((deep, 1e-5), (bottomless, 1e-4)):
+        assert row["mean_eaten"] == pytest.approx(0.5 * row["mean_y"], rel=error)
     assert deep["min_log"] == pytest.approx(np.log(deep["min_x"]), abs=1e-3)
     assert bottomless["min_x"] < 1e-300
     assert np.isnan(figures(bottomless, "log")).all()

@@ -11,6 +11,7 @@ from jaxdyn import JaxdynError, Model
 from jaxdyn._cli import main
 
 
+@pytest.mark.slow
 def test_counters_of_a_turnover_grow_and_their_difference_rests():
     def exchange(t, y, p):
         there, back = p["k"] * y[0], 12 * y[1]

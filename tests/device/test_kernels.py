@@ -91,6 +91,7 @@ NUMBERS = np.arange(1, 301)
 STEPS = [plain_collatz(n)[0] for n in NUMBERS.tolist()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3, 5))
 def test_generated_programs_mean_what_they_do_in_jax(device, seed):
     assert programs.differences(seed, 30, device) == []

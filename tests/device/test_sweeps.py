@@ -137,6 +137,7 @@ def crash(_):
     raise RuntimeError("the card fell off the bus")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "change", "reason"),
     [

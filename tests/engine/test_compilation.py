@@ -57,6 +57,7 @@ def test_other_values_and_another_grid_compile_nothing(compilations):
     assert compilations == []
 
 
+@pytest.mark.slow
 def test_a_later_sweep_with_stiff_chaotic_or_cycling_points_compiles_nothing(compilations, monkeypatch):
     monkeypatch.setattr(warm_up, "MOST_STATES", 6)
     monkeypatch.setattr(warm_up, "SPARE_SECONDS", np.inf)
@@ -75,6 +76,7 @@ def test_a_later_sweep_with_stiff_chaotic_or_cycling_points_compiles_nothing(com
     assert compilations == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rosenzweig_macarthur", "pendulum", "leaky_neuron"])
 def test_xla_gives_the_verdicts_too(name, monkeypatch):
     """It is what runs on a GPU."""
@@ -120,6 +122,7 @@ def test_a_cache_that_others_can_write_is_not_read(fresh_cache, compilations):
     assert compilations == ["invert"] * 2
 
 
+@pytest.mark.slow
 def test_a_sweep_leaves_the_configuration_of_jax_alone():
     script = """
 import jax

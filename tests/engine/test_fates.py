@@ -9,6 +9,8 @@ from scipy.special import jn_zeros
 
 import jaxdyn
 
+pytestmark = pytest.mark.slow
+
 
 def model_of(field, start, **options):
     return jaxdyn.Model(

@@ -11,6 +11,8 @@ from zoo.systems import SYSTEMS
 
 import jaxdyn
 
+pytestmark = pytest.mark.slow
+
 ENRICHMENT = jaxdyn.models.rosenzweig_macarthur
 
 

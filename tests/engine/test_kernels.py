@@ -54,6 +54,7 @@ def test_leading_eigenvalue_of_badly_scaled_and_repeated_spectra(size):
     np.testing.assert_allclose(np.abs(found).max(axis=0), moduli.max(axis=1), rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("solver", "step", "order"), [(LaneTsit5(), 0.05, 5), (LaneDopri8(), 0.25, 8)])
 def test_the_explicit_steppers_are_diffrax_solvers_of_their_order(solver, step, order):
     def error(step):

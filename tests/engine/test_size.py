@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 from basins.written import written
 from numpy.testing import assert_allclose
 
@@ -8,6 +9,7 @@ import jaxdyn
 NAMES = [f"x{i}" for i in range(100)]
 
 
+@pytest.mark.slow
 def test_a_hundred_species(monkeypatch):
     monkeypatch.setenv("JAXDYN_COMPILER", "xla")  # which compiles this in a third of the time
     growth = np.where(np.arange(100) % 7 == 0, -1, 1 + np.arange(100) / 100)

@@ -27,6 +27,7 @@ def sirs(s, i, r, beta):
     return [0.1 * r - beta * s * i, beta * s * i - i, i - 0.1 * r]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nonnegative", [True, False])
 def test_an_epidemic_has_the_equilibria_and_exponents_of_its_two_free_states(nonnegative):
     model = model_of(sirs, {"s": 0.9, "i": 0.1, "r": 0}, {"beta": 2}, nonnegative)
@@ -85,6 +86,7 @@ def brusselator_cycle(b):
     return period, (run.y_events[0][-1, 2] - run.y_events[0][-2, 2]) / period
 
 
+@pytest.mark.slow
 def test_a_stiff_cycle_keeps_its_total():
     model = model_of(driven_enzyme, {"x": 1, "u": 1, "e": 1, "f": 0, "g": 0}, {"b": 8, "k": 1})
     table = rows(model.reduced(), grid(b=[8, 32], k=[1, 1000]))

@@ -12,6 +12,8 @@ import jaxdyn
 from jaxdyn import JaxdynError, Model, Reset
 from jaxdyn._atlas.explain import explanation
 
+pytestmark = pytest.mark.slow
+
 
 def rows(model, points, **options):
     return jaxdyn.sweep(model, pd.DataFrame(points), progress=False, **options).to_pandas()

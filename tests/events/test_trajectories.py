@@ -15,6 +15,7 @@ def resets_of(path):
     return path[path["t"].duplicated(keep=False)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [None, diffrax.Dopri8()])
 def test_a_reset_has_a_row_on_each_side(solver):
     jumps = resets_of(jaxdyn.trajectory(SYSTEMS["leaky_neuron"].model, 10, solver=solver))
@@ -47,6 +48,7 @@ def test_a_ball_never_falls_through_the_floor():
         assert path["x"].min() > -1e-10
 
 
+@pytest.mark.slow
 def test_sliding_keeps_to_a_curved_surface():
     path = jaxdyn.trajectory(SYSTEMS["ring_fence"].model, 100)
     radius = np.hypot(path["x"], path["y"])

@@ -64,6 +64,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_what_is_set_aside_leaves_a_closed_system(case):
     rates, states, options, *expected = CASES[case]
@@ -121,6 +122,7 @@ model = jaxdyn.Model(exchange, {"A": 1, "B": 1}, {"b": 2})
 """
 
 
+@pytest.mark.slow
 def test_one_notice_names_the_structure_and_the_remedy():
     model = system(lambda a, b, c, k: [b - k * a, k * a - b, a], {"a": 1, "b": 0, "c": 0}, {"k": 1})
     with pytest.warns(jaxdyn.ReductionWarning) as notices:
@@ -143,6 +145,7 @@ def test_a_command_gives_the_notice_once(tmp_path):
     assert [each.category for each in notices].count(jaxdyn.ReductionWarning) == 1
 
 
+@pytest.mark.slow
 def test_a_trajectory_keeps_its_total_at_any_tolerance():
     def rates(a, b, c):
         return [a * (b - c), b * (c - a), c * (a - b)]

@@ -26,6 +26,7 @@ def has_code(page):
     return any(block.language == "python" or block.commands for block in blocks(page.read_text("utf-8")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", cases(filter(has_code, PAGES)))
 def test_a_page_does_what_it_says(page, tmp_path):
     faults = faults_in_running(page, tmp_path)

@@ -146,6 +146,7 @@ EXAMPLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_attractors(name):
     report = harness.report(System(getattr(models, name), EXAMPLES[name]))

@@ -59,6 +59,7 @@ def web_in_logs(z, t, mu1, mu2):
     ]
 
 
+@pytest.mark.slow
 def test_web_agrees_with_scipy():
     points = jaxdyn.sample(150, seed=1, mu1=(0.01, 0.25), mu2=(0.01, 0.25))
     rows = jaxdyn.sweep(models.farhan2023, points, progress=False).to_pandas()

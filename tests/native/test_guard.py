@@ -58,6 +58,7 @@ def test_every_process_warns_of_a_wrong_rule_and_gets_the_right_value(monkeypatc
             assert rate_as_a_new_process_would(MODEL) == pytest.approx(1 - np.sinh(1), rel=1e-14)
 
 
+@pytest.mark.slow
 def test_no_helper_runs_the_wrong_code(monkeypatch):
     spoil(monkeypatch, "sinh", 2.0)
     monkeypatch.setattr(helper, "LEAST_SHARE", 1)

@@ -22,6 +22,7 @@ from jaxdyn._system.field import rates
 pytestmark = pytest.mark.skipif(not machine.host().supported, reason="XLA compiles everything here")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_generated_programs_mean_what_they_do_in_jax(seed):
     assert programs.differences(seed) == []
@@ -128,6 +129,7 @@ def test_a_rule_declines_a_type_that_it_has_not_declared():
         translate._RULES["add"](graph, eqn, [translate._constants(graph, True, np.dtype(bool))] * 2)
 
 
+@pytest.mark.slow
 def test_a_function_applied_in_place_reaches_the_verdict():
     model = jaxdyn.Model(lambda t, y, p: jnp.full(1, p["r"]).at[0].apply(jnp.exp) - y, {"x": 0}, {"r": 1})
     row = jaxdyn.sweep(model, jaxdyn.grid(r=[1.0]), progress=False).to_pandas().iloc[0]

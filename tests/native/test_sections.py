@@ -34,6 +34,7 @@ def loops(random, values, depth):
     return mixed(last + values)[: len(values)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_nested_loops(in_memory, seed):
     def function(x):

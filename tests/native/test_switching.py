@@ -34,6 +34,7 @@ def switching(rate, **keywords):
     return switching_of(trace(model))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SWITCHED)
 def test_modes_hold_just_as_long_as_their_margins_are_positive(name):
     rate, jumps = SWITCHED[name]

@@ -60,6 +60,7 @@ def along_x(equations, *, t, y, tangent, p):
     return Pushed(*both, jax.linearize(lambda y: field(equations, t, y, p), y)[1](constant))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RESPONSES)
 def test_a_zero_tangent_stays_zero(name, compiler):
     inputs = {"y": np.array([[0.75], [0]]), "tangent": np.array([[1.0], [0]]), "p": np.zeros((0, 1))}
@@ -101,6 +102,7 @@ def linearised(equations, *, t, y, p):
     return Linearised(*field_and_jacobian(equations, t, y, jnp.ones_like(y), p))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_both_compilers_give_a_generated_field_the_same_jacobian_on_every_face(seed, monkeypatch):
     function = expression(np.random.default_rng(seed), 4)
@@ -127,6 +129,7 @@ def test_a_second_derivative_is_kept_where_the_first_is_zero():
         assert curvature(jnp.zeros((1, 1))).item() == 1
 
 
+@pytest.mark.slow
 def test_a_start_on_the_face_ends_at_its_equilibrium(compiler):
     row = (
         jaxdyn.sweep(grazing(RESPONSES["a power"]), jaxdyn.grid(x=[0.5]), progress=False).to_pandas().iloc[0]

@@ -142,6 +142,7 @@ FIELDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FIELDS)
 def test_what_fields_are_written_with(name):
     y = np.random.default_rng(1).normal(size=(4, 101))
@@ -170,6 +171,7 @@ def test_tiny_numbers_are_flushed_in_a_kernel_and_not_after_it():
     assert tiny * 1e-15 > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "function",
     [

@@ -39,6 +39,7 @@ def assert_same(ours, theirs):
     assert_frame_equal(plain(ours), plain(theirs), check_exact=True)
 
 
+@pytest.mark.slow
 def test_nothing_changes_unless_it_is_asked_for(atlas, monkeypatch):
     monkeypatch.delattr(job, "Rows")
     plain = jaxdyn.sweep(flows.ROSSLER, CASCADE, **QUIET)

@@ -1,11 +1,14 @@
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 from peaks import flows
 from peaks.flows import circle, event, final, functions_at, solved, swept
 
 import jaxdyn
 from jaxdyn import Model
+
+pytestmark = pytest.mark.slow
 
 
 def scipy_maxima(model, row, state=0):

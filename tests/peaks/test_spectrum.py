@@ -12,6 +12,8 @@ from jaxdyn import Model, ReductionWarning, Reset
 from jaxdyn._engine.measuring.exponents.floquet import log_moduli
 from jaxdyn._engine.measuring.exponents.spectrum import kaplan_yorke
 
+pytestmark = pytest.mark.slow
+
 
 def spectra(model, **axes):
     return swept(model, spectrum=True, **axes)

@@ -50,6 +50,7 @@ def legend_of(ax):
     return [text.get_text() for text in ax.get_legend().get_texts()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("points", "scales"),
     [
@@ -187,6 +188,7 @@ def test_a_verdict_has_its_colour_whatever_else_is_in_the_figure():
     assert all(verdict_colours([verdict], "abc")[verdict] == together[verdict] for verdict in verdicts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("points", "at", "kind"),
     [

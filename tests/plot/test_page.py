@@ -185,6 +185,7 @@ def test_every_figure_is_its_value_correctly_rounded(show):
     assert shown["count"] == list(map(str, counts)) and shown["exponents[1]"] == ["-inf", None] * 150
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["grid", "sample"])
 def test_a_million_points_of_noise_stay_under_10_mb(request, tmp_path, kind):
     random = np.random.default_rng(0)

@@ -19,6 +19,7 @@ def path():
     return jaxdyn.trajectory(MODEL, 100)
 
 
+@pytest.mark.slow
 def test_a_state_keeps_its_colour_in_a_time_series(path):
     ax = plot_time_series(path, states=["y"], log=True)
     (line,) = ax.lines

@@ -7,6 +7,8 @@ from scipy.integrate import solve_ivp
 import jaxdyn
 from jaxdyn import JaxdynError, Model, trajectory
 
+pytestmark = pytest.mark.slow
+
 spring = Model(
     lambda t, y, p: jnp.stack([y[1], -(p["w"] ** 2) * y[0] + p["push"] * t]),
     states={"x": 1.0, "v": 0.0},

@@ -150,11 +150,13 @@ DOCTORED_ROWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRUE_ROWS)
 def test_a_true_row_is_right(name):
     assert judge(*TRUE_ROWS[name])[:2] == ("right", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DOCTORED_ROWS)
 def test_a_doctored_row_is_wrong(name):
     equations, doctored, reason = DOCTORED_ROWS[name]

@@ -4,6 +4,8 @@ import pytest
 import random_models
 from random_trials import saved, trial
 
+pytestmark = pytest.mark.slow
+
 SEED = 0
 SLICE = {"allee": 150, "herd": 60, "two_wells": 100, "duffing": 50, "jerk": 100, "morris_lecar": 60}
 MOST_OPEN_ROWS = 1  # undecided or unjudged, for each structure

@@ -40,6 +40,7 @@ def test_the_sign_zero_of_a_state_is_warned_of():
         read("x'=1|global 0 x-1 {x=0}")
 
 
+@pytest.mark.slow
 def test_an_atlas_of_a_model_with_events_needs_only_its_text(tmp_path):
     # An integrate-and-fire neuron whose current comes on late.
     model = read("v'=i-v|par i=0,high=2,ton=50|global 1 v-1 {v=0}|global 1 t-ton {i=high}")
@@ -65,6 +66,7 @@ def test_a_forcing_that_starts_late_keeps_its_period():
     assert np.allclose(rows["max_x"], 1 / np.hypot(1, rows["w"]), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_light_that_two_flags_switch_is_a_forcing():
     model = read("x'=on-x|par on=0,day=2|global 1 sin(2*pi*t/day) {on=1}|global -1 sin(2*pi*t/day) {on=0}")
     rows = swept(model, day=[1, 3])

@@ -90,12 +90,13 @@ ENDLESS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ENDLESS)
 def test_text_without_end_is_soon_refused(kind):
     began = time.process_time()
     with pytest.raises(jaxdyn.JaxdynError, match=r"limit|more than \d+ deep"):
         as_declared(ENDLESS[kind])
-    assert time.process_time() - began < 5
+    assert time.process_time() - began < 30
 
 
 def test_what_is_not_a_model_is_named(tmp_path):

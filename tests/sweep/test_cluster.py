@@ -25,6 +25,7 @@ model = dataclasses.replace(base, field=lambda t, y, p: helper_of_the_script.sam
 """
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_atlas(tmp_path, monkeypatch, command):
     points, out = enrichment_grid(60, 50), tmp_path / "atlas"
     local = jaxdyn.sweep(MODEL, points, progress=False).to_pandas()

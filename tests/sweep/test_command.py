@@ -77,6 +77,7 @@ def test_samples_and_tables(command, tmp_path):
     assert (status, "'K' is in both --set and" in errors) == (2, True)
 
 
+@pytest.mark.slow
 def test_inspect_explains_a_point_of_a_user_s_model(command, tmp_path):
     (tmp_path / "mine.py").write_text(OWN_MODEL)
     model, atlas, picture = f"{tmp_path}/mine.py:mine", tmp_path / "atlas", tmp_path / "point.png"

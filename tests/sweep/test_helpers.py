@@ -55,6 +55,7 @@ def assert_enrichment_is_right():
     assert np.array_equal(cycles, CAPACITIES > 3)
 
 
+@pytest.mark.slow
 def test_a_model_that_cannot_be_pickled_gets_the_same_rows_from_helpers(done_here):
     lock = threading.Lock()
 
@@ -69,6 +70,7 @@ def test_a_model_that_cannot_be_pickled_gets_the_same_rows_from_helpers(done_her
     pd.testing.assert_frame_equal(shared, alone, check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["bautin", "enzyme", "herd", "leslie_gower", "culled_predator", "thermostat"]
 )
@@ -101,6 +103,7 @@ def test_the_share_of_a_helper_that_dies_is_classified_here(done_here, monkeypat
     assert done_here == [len(CAPACITIES)]
 
 
+@pytest.mark.slow
 def test_a_field_that_only_xla_compiles_is_classified_here(done_here):
     model = jaxdyn.Model(lambda t, y, p: jnp.real((p["a"] - y) * (1 + 1j)), {"x": 0.0}, {"a": 1.0})
     assert share(model, 2, a=[2.0, 3.0]).final[0] == pytest.approx([2, 3])

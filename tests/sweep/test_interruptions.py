@@ -53,6 +53,7 @@ def running(folder, new_parts):
             process.kill()
 
 
+@pytest.mark.slow
 def test_a_sweep_stopped_in_every_way_ends_as_an_uninterrupted_one(tmp_path):
     points, atlas, moments = enrichment_grid(80, 60), tmp_path / "atlas", random.Random(0)
     whole = jaxdyn.sweep(MODEL, points, progress=False).to_pandas()

@@ -68,6 +68,7 @@ def bent_axis():
     return values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

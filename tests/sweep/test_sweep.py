@@ -186,6 +186,7 @@ print([name for name in ("pandas", "scipy", "matplotlib", "dask") if name in sys
 """
 
 
+@pytest.mark.slow
 def test_a_plain_script_uses_every_device_and_imports_little(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT.format(states=MODEL.states, params=MODEL.params))
     environment = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "2"}

@@ -16,6 +16,8 @@ from jaxdyn import Model, Reset
 from jaxdyn._model.resets import Opening
 from jaxdyn._outcomes import Outcome
 
+pytestmark = pytest.mark.slow
+
 AGREES = "agrees: "
 TIGHT = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-13, "dense_output": True}
 

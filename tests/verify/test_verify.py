@@ -15,6 +15,8 @@ from jaxdyn._atlas.parts import Part
 from jaxdyn._cli import main
 from jaxdyn._verify.sampling import choose
 
+pytestmark = pytest.mark.slow
+
 ENRICHMENT = models.rosenzweig_macarthur
 
 

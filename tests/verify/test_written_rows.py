@@ -12,6 +12,8 @@ import jaxdyn
 from jaxdyn import Model
 from jaxdyn._outcomes import Outcome, Reason
 
+pytestmark = pytest.mark.slow
+
 
 def check(model, row, max_steps=30_000, **values):
     """The finding on one row, and its detail."""

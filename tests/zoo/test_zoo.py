@@ -6,8 +6,12 @@ from zoo import harness
 from zoo.cases import CYCLE, STABLE, UNDECIDED, exact
 from zoo.systems import SYSTEMS
 
+QUICK = {"cubic", "rosenzweig_macarthur", "sir", "robertson", "lorenz", "seasonal_logistic", "leaky_neuron"}
 
-@pytest.mark.parametrize("name", SYSTEMS)
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[] if name in QUICK else pytest.mark.slow) for name in SYSTEMS]
+)
 def test_verdicts(name):
     report = harness.report(SYSTEMS[name])
     assert not report, f"\n{report}"

@@ -91,6 +91,7 @@ def after_the_meetings():
     return at_end(read(*elements))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place, kind", list(enumerate(MEETINGS)))
 def test_events_that_meet_follow_sbml(after_the_meetings, place, kind):
     assert [after_the_meetings[f"{name}{place}"] for name in "ab"] == pytest.approx(MEETINGS[kind][1])
@@ -156,6 +157,7 @@ DOSING = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trigger", DOSING)
 def test_repeated_doses_lead_to_a_cycle_of_their_interval(trigger):
     counter = [variable("n", 1)] * bool(DOSING[trigger])
@@ -169,6 +171,7 @@ def test_repeated_doses_lead_to_a_cycle_of_their_interval(trigger):
     assert np.allclose(rows["max_x"], 1 / (1 - np.exp(-rows["T"])), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_course_of_doses_ends():
     model = read(
         parameter("doses", 4),

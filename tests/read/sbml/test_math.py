@@ -72,6 +72,7 @@ def test_arguments_hide_ids_and_functions_come_in_any_order():
     assert rates(model, t=0.5) == {"x": 10 - 2 * 3 + 0.5}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("differentiate", [jax.jacfwd, jax.jacrev])
 @pytest.mark.parametrize(
     ("formula", "x", "n", "slope"),

@@ -198,6 +198,7 @@ def test_a_pickled_model_has_the_same_equations():
     assert (trace(copy).fingerprint, shown(copy, "y")) == (trace(model).fingerprint, 2)
 
 
+@pytest.mark.slow
 def test_a_file_gives_its_closed_form_through_the_public_functions(tmp_path):
     text = sbml.document(
         compartment(size=1, constant=False),

@@ -72,6 +72,7 @@ def counted(model):
     return found[::2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(16))
 def test_a_timed_event_acts_whenever_its_trigger_turns_true(seed):
     draw = random.Random(seed)
@@ -84,6 +85,7 @@ def test_a_timed_event_acts_whenever_its_trigger_turns_true(seed):
     assert "shows no period" not in model.description, text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_a_parameter_has_the_value_that_was_set_last(seed):
     draw = random.Random(seed)

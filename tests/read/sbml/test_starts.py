@@ -77,6 +77,7 @@ def test_a_start_that_is_varied_or_set_does_not_follow(model):
         )
 
 
+@pytest.mark.slow
 def test_a_row_is_run_again_from_its_own_start(folder, capsys):
     assert set(jaxdyn.verify(folder, progress=False)["finding"]) == {"agrees"}
     atlas = jaxdyn.open_atlas(folder)
@@ -104,6 +105,7 @@ def test_a_sweep_does_not_resume_with_another_formula(folder):
         jaxdyn.sweep(edited, jaxdyn.grid(N=[1, 4, 7]), folder, **QUIETLY)
 
 
+@pytest.mark.slow
 def test_equilibria_and_bifurcations_follow(model):
     found = jaxdyn.equilibria(model, jaxdyn.grid(N=[1, 4])).query("stability == 'stable'")
     assert found[["S", "I"]].to_numpy() == pytest.approx(np.array([[1, 0], [2, 2]]))
