@@ -15,7 +15,6 @@ _JUDGE_TOLERANCE, _MOST_STEPS = 1e-10, 300_000
 _FIRST_TIME, _LONG_RUN = 1e-2, 1e9
 _STILL, _NEGLIGIBLE = 1e-6, 1e-10  # of a state; of the largest
 _SWING, _CLOSED = 1e-3, 2e-6  # a cycle's range over its size; the gap after a period, over the range
-_MOST_PEER_STEPS = 10**6
 
 
 class Simulator:
@@ -63,25 +62,22 @@ class Simulator:
     def peer(self, varied, values, period, seconds):
         """The seconds a point with its faster linear solver, on as many of the values as it has time for."""
         self._set_up(_PEER_TOLERANCE, self._floor, every_step=False)
-        selection, horizon = self._selection(varied), _PERIODS * period if period else _HORIZON
-        self.runner.integrator.maximum_num_steps = _MOST_PEER_STEPS
-
-        def cost(solver):
+        selection, length = self._selection(varied), period or _HORIZON
+        costs = []
+        for solver in _LINEAR_SOLVERS:
             self.runner.integrator.linear_solver = solver
             began, done = time.process_time(), 0
             for value in np.random.default_rng(0).permutation(values):
                 self.runner.reset()
                 self.runner[selection] = value
-                try:
-                    self.runner.oneStep(0, horizon)
-                except RuntimeError:  # this solver has stalled; the other may not
-                    return np.inf
+                # CVODE limits the steps of a call, so each takes one period.
+                for piece in range(_PERIODS if period else 1):
+                    self.runner.oneStep(piece * length, length, piece == 0)
                 done += 1
                 if time.process_time() - began > seconds / len(_LINEAR_SOLVERS):
                     break
-            return (time.process_time() - began) / done
-
-        return min(map(cost, _LINEAR_SOLVERS))
+            costs.append((time.process_time() - began) / done)
+        return min(costs)
 
     def truth(self, varied, value):
         """As an entry of expected.json, from runs that each double the time. None if it cannot tell."""
