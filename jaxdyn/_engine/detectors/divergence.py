@@ -13,7 +13,7 @@ from .base import YOUNG, Detector, done
 from .breakdown import Stall, stall
 
 _WATCHED_AGE = 2000  # from which peaks are compared from leg to leg
-_BRINK = 1e-9  # on the brink of overflow, rounding alone can make the field infinite
+_LARGEST, _BRINK = 1e308, 1e-9  # on the brink of overflow, rounding alone can make the field infinite
 _NUDGE = 1e-6
 _ESCAPING = 1.5  # a peak's rise in a leg, while which no lap could close
 
@@ -59,9 +59,12 @@ class DivergenceDetector(Detector):
 
     def _blows_up(self, points: Stretch, y: Array, peak: Array, rising: Array) -> Array:
         """Whether what is left of the time to infinity is negligible beside the time so far."""
-        # A logarithm may have gone on to where the field overflows.
-        largest, peak = np.exp(Divergence.HUGE), np.minimum(peak, Divergence.HUGE)
-        y = np.clip(y, -largest, largest) * (1 - _BRINK)
+        # A logarithm may have gone on to where the field overflows. The large states are scaled back alike.
+        size = np.where(points.sign == 0, np.log(np.abs(y)), points.u)
+        excess = np.maximum(np.where(points.sign == 0, 0, size).max(axis=0) - Divergence.HUGE, 0)
+        moved = (size > excess) & (excess > 0)
+        y = np.where(moved, np.sign(y) * np.exp(size - excess), y)
+        y, peak = np.clip(y, -_LARGEST, _LARGEST) * (1 - _BRINK), peak - moved * excess
         f, terms = self.case.field(points, y), np.zeros_like(y)
         for nudge in np.eye(len(y))[:, :, None]:
             terms += np.abs(self.case.field(points, y * (1 - _NUDGE * nudge)) / f - 1) / _NUDGE
